@@ -1,0 +1,98 @@
+// The arguments of each kernel, free of torch so that host and device code can share them.
+#pragma once
+
+#include <cstdint>
+
+#ifdef __CUDACC__
+#define DAVSR_HD __host__ __device__ inline
+#else
+#define DAVSR_HD inline
+#endif
+
+namespace davsr {
+
+using std::int64_t;
+
+constexpr int kMaxSources = 8;
+
+enum class Type { f32, f16, bf16 };
+
+// A strided [n, c, h, w] tensor. `data` is null for an optional argument that was left out.
+struct View {
+  void* data = nullptr;
+  Type type = Type::f32;
+  int n = 0, c = 0, h = 0, w = 0;
+  int64_t sn = 0, sc = 0, sh = 0, sw = 0;
+
+  DAVSR_HD int64_t index(int in, int ic, int y, int x) const {
+    return in * sn + ic * sc + y * sh + x * sw;
+  }
+  template <class T = float>
+  DAVSR_HD T* at(int in, int ic, int y, int x) const {
+    return static_cast<T*>(data) + index(in, ic, y, x);
+  }
+  DAVSR_HD int64_t count() const { return int64_t(n) * c * h * w; }
+  // Four floats a pixel, side by side: what the vector kernels call a picture.
+  bool interleaved() const { return type == Type::f32 && c == 4 && sc == 1 && sw == 4; }
+};
+
+// A banded matrix: row i holds `taps` weights, from column start[i] on.
+struct Band {
+  const int32_t* start;
+  const float* weight;
+  int taps;
+};
+
+// out = base + gain * (rows ⊗ columns) source: degrade, its residual, and the adjoint.
+struct Resample {
+  View source, base, out;
+  Band rows, columns;
+  float gain;
+};
+
+// out = offset + Σ weight[j] * source[j](stride * (pixel + scale * flow[j])), sampled bicubically.
+// Flows, weights and offset are `scale` times smaller than out. Sources without a flow stay put.
+struct Blend {
+  View sources[kMaxSources];
+  View flows, weights, offset, out;
+  int scale, stride;
+};
+
+// Here `forward.out` holds the gradient of the output.
+struct BlendBackward {
+  Blend forward;
+  View sources[kMaxSources];
+  View flows, weights, offset;
+};
+
+// out = mask[g] * source(pixel + flow[g]), sampled bilinearly, for each group g of channels.
+struct Deform {
+  View source, flows, masks, out;
+};
+
+struct DeformBackward {
+  Deform forward;
+  View source, flows, masks;
+};
+
+// cells = gain * (RGB of each scale x scale cell of picture - centre).
+struct Pack {
+  View picture, gain, centre, cells;
+  int scale;
+};
+
+// picture = base + gain * cells: the adjoint of Pack.
+struct Unpack {
+  View cells, gain, base, picture;
+  int scale;
+};
+
+// Divides by (rows[y] * columns[x] + alpha) in the DCT-II basis, given and giving the FFT of the
+// even-odd reordered signal. Channels hold pairs of real and imaginary parts; `rows` and `columns`
+// hold an eigenvalue, a cosine and a sine for each frequency.
+struct Spectral {
+  View spectrum, out;
+  const float *rows, *columns, *alpha;
+};
+
+}  // namespace davsr

@@ -1,0 +1,311 @@
+// The vector kernels that warp and blend pictures, forward and backward.
+#pragma once
+
+#include <algorithm>
+
+#include "simd.h"
+
+namespace davsr {
+
+// Bilinear enlargement of a small field, a row at a time, and its adjoint.
+class Enlarger {
+ public:
+  Enlarger(int width, int scale) : width_(width), scale_(scale), line_(4 * (width + 2)) {}
+
+  DAVSR_INLINE void plane(const View& field, int n, int c, Between y, float* to) {
+    const float *top = field.at(n, c, y.first, 0), *bottom = field.at(n, c, y.second, 0);
+    float* line = line_.data() + 1;
+    const int width = width_;
+    for (int x = 0; x < width; ++x) line[x] = top[x] + (bottom[x] - top[x]) * y.share;
+    line[-1] = line[0], line[width] = line[width - 1];
+    stretch<1>(line, to);
+  }
+
+  DAVSR_INLINE void pixels(const View& field, int n, Between y, float* to) {
+    float* line = line_.data() + 4;
+    const int width = width_;
+    for (int c = 0; c < 4; ++c) {
+      const float *top = field.at(n, c, y.first, 0), *bottom = field.at(n, c, y.second, 0);
+      for (int x = 0; x < width; ++x) line[4 * x + c] = top[x] + (bottom[x] - top[x]) * y.share;
+    }
+    put<4>(line - 4, get<4>(line)), put<4>(line + 4 * width, get<4>(line + 4 * width - 4));
+    stretch<4>(line, to);
+  }
+
+  DAVSR_INLINE void adjoint(const float* from, int step, const View& field, int n, int c, Between y) {
+    float* line = line_.data() + 1;
+    std::fill(line - 1, line + width_ + 1, 0.f);
+    for (int phase = 0; phase < scale_; ++phase) {
+      const float shift = (phase + 0.5f) / scale_ - 0.5f, share = std::fabs(shift);
+      float* side = line + (shift < 0 ? -1 : 1);
+      for (int x = 0; x < width_; ++x) line[x] += (1 - share) * from[(x * scale_ + phase) * step];
+      for (int x = 0; x < width_; ++x) side[x] += share * from[(x * scale_ + phase) * step];
+    }
+    line[0] += line[-1], line[width_ - 1] += line[width_];
+    float *top = field.at(n, c, y.first, 0), *bottom = field.at(n, c, y.second, 0);
+    for (int x = 0; x < width_; ++x) top[x] += (1 - y.share) * line[x];
+    for (int x = 0; x < width_; ++x) bottom[x] += y.share * line[x];
+  }
+
+ private:
+  template <int Channels, int Scale>
+  DAVSR_INLINE void stretch_by(const float* __restrict line, float* __restrict to) {
+    const int width = width_;
+    for (int x = 0; x < width; ++x) {
+      DAVSR_UNROLL
+      for (int phase = 0; phase < Scale; ++phase) {
+        const float shift = (phase + 0.5f) / Scale - 0.5f;
+        DAVSR_UNROLL
+        for (int c = 0; c < Channels; ++c) {
+          const float here = line[x * Channels + c], side = line[(x + (shift < 0 ? -1 : 1)) * Channels + c];
+          to[(x * Scale + phase) * Channels + c] = here + (side - here) * std::fabs(shift);
+        }
+      }
+    }
+  }
+
+  template <int Channels>
+  DAVSR_INLINE void stretch(const float* line, float* to) {
+    switch (scale_) {
+      case 1: return stretch_by<Channels, 1>(line, to);
+      case 2: return stretch_by<Channels, 2>(line, to);
+      case 3: return stretch_by<Channels, 3>(line, to);
+      default: return stretch_by<Channels, 4>(line, to);
+    }
+  }
+
+  int width_, scale_;
+  std::vector<float> line_;
+};
+
+// Where one output row samples one source: the corner of each 4x4 patch, and the place within it.
+struct Patches {
+  // by_pixel reads a whole vector, so fx and down have room past their ends.
+  explicit Patches(int width) : left(width), top(width), fx(width + 16), fy(width), weight(width), down(4 * width + 16) {}
+
+  DAVSR_INLINE void locate(const Blend& a, Enlarger& enlarger, int n, int j, int y, Between row) {
+    enlarger.plane(a.flows, n, 2 * j, row, fx.data());
+    enlarger.plane(a.flows, n, 2 * j + 1, row, fy.data());
+    const int width = a.out.w;
+    split(fx.data(), left.data(), width, 0, 1, a.scale, a.stride, a.sources[j].w);
+    split(fy.data(), top.data(), width, y, 0, a.scale, a.stride, a.sources[j].h);
+    const float *__restrict t = fy.data(), *__restrict gain = weight.data();
+    float* __restrict to = down.data();
+    DAVSR_UNROLL
+    for (int i = 0; i < 4; ++i) {
+      for (int x = 0; x < width; ++x) to[i * width + x] = gain[x] * cubic(i, t[x]);
+    }
+  }
+
+  std::vector<int> left, top;
+  std::vector<float> fx, fy, weight, down;
+
+ private:
+  DAVSR_INLINE static void split(float* __restrict flow, int* __restrict corner, int width, int first, int step,
+                                 float scale, float stride, int size) {
+    for (int x = 0; x < width; ++x) {
+      const float position = limit(stride * (first + step * x + scale * flow[x]), -2.f, size + 1.f);
+      const int truncated = int(position), whole = truncated - (position < truncated);
+      corner[x] = whole - 1, flow[x] = position - whole;
+    }
+  }
+};
+
+// The cubic's weights for four pixels of four channels, straight from the polynomial: no shuffles.
+template <int Lanes>
+struct Across {
+  static constexpr int kParts = 16 / Lanes;
+  Vec<Lanes> term[kParts][4];
+
+  DAVSR_INLINE Across() {
+    for (int lane = 0; lane < 16; ++lane) {
+      for (int power = 0; power < 4; ++power) term[lane / Lanes][power][lane % Lanes] = cubic_term(lane / 4, power);
+    }
+  }
+  DAVSR_INLINE Vec<Lanes> value(int part, float t) const {
+    return ((term[part][3] * t + term[part][2]) * t + term[part][1]) * t + term[part][0];
+  }
+  DAVSR_INLINE Vec<Lanes> slope(int part, float t) const {
+    return (term[part][3] * (3 * t) + 2 * term[part][2]) * t + term[part][1];
+  }
+};
+
+// A picture of a batch, held by value so that stores cannot alias its fields.
+struct Picture {
+  float* data;
+  int h, w;
+  int64_t pitch;
+
+  DAVSR_INLINE Picture(const View& v, int n) : data(v.at(n, 0, 0, 0)), h(v.h), w(v.w), pitch(v.sh) {}
+  DAVSR_INLINE bool holds(int top, int left) const { return top >= 0 && left >= 0 && top + 4 <= h && left + 4 <= w; }
+  DAVSR_INLINE float* near(int y, int x) const { return data + clamp(y, h) * pitch + 4 * clamp(x, w); }
+  // The 4x4 patch at a corner: in place, or in `spare` with the border repeated.
+  DAVSR_INLINE const float* patch(int top, int left, float* spare, int64_t& step) const {
+    if (__builtin_expect(holds(top, left), 1)) return step = pitch, data + top * pitch + 4 * left;
+    for (int i = 0; i < 16; ++i) put<4>(spare + 4 * i, get<4>(near(top + i / 4, left + i % 4)));
+    return step = 16, spare;
+  }
+};
+
+// One value for each of the pixels in a vector, in all four of its channels.
+template <int Lanes>
+DAVSR_INLINE Vec<Lanes> by_pixel(const float* values) {
+  const Vec<Lanes> v = get<Lanes>(values);
+  if constexpr (Lanes == 16) return __builtin_shufflevector(v, v, 0, 0, 0, 0, 1, 1, 1, 1, 2, 2, 2, 2, 3, 3, 3, 3);
+  if constexpr (Lanes == 8) return __builtin_shufflevector(v, v, 0, 0, 0, 0, 1, 1, 1, 1);
+  if constexpr (Lanes == 4) return __builtin_shufflevector(v, v, 0, 0, 0, 0);
+}
+
+// Under smooth motion neighbouring pixels have neighbouring patches, and one vector serves several.
+template <int Lanes>
+DAVSR_INLINE void add_in_step(const float* patch, int64_t pitch, const float* fx, const float* down, int width, float* to) {
+  const Vec<Lanes> t = by_pixel<Lanes>(fx), u = 1 - t, bow = t * u * -0.75f, ease = t * t * (3 - 2 * t);
+  const Vec<Lanes> w0 = bow * u, w3 = bow * t, w1 = 1 - ease - w3, w2 = ease - w0;
+  Vec<Lanes> sum = get<Lanes>(to);
+  DAVSR_UNROLL
+  for (int i = 0; i < 4; ++i) {
+    const float* row = patch + i * pitch;
+    sum += by_pixel<Lanes>(down + i * width) *
+           (w0 * get<Lanes>(row) + w1 * get<Lanes>(row + 4) + w2 * get<Lanes>(row + 8) + w3 * get<Lanes>(row + 12));
+  }
+  put<Lanes>(to, sum);
+}
+
+template <int Lanes>
+DAVSR_INLINE void add_warped(const Picture source, const Patches& p, int width, float* to) {
+  constexpr int kPixels = Lanes / 4;
+  const Across<Lanes> across;
+  const int *top = p.top.data(), *left = p.left.data();
+  const float *fx = p.fx.data(), *down = p.down.data();
+  float spare[64];
+  for (int x = 0; x < width;) {
+    if (x + kPixels <= width && source.holds(top[x], left[x]) && left[x] + kPixels + 3 <= source.w) {
+      int apart = 0;
+      DAVSR_UNROLL
+      for (int k = 1; k < kPixels; ++k) apart |= (top[x + k] ^ top[x]) | (left[x + k] ^ (left[x] + k));
+      if (!apart) {
+        add_in_step<Lanes>(source.data + top[x] * source.pitch + 4 * left[x], source.pitch, fx + x, down + x, width, to + 4 * x);
+        x += kPixels;
+        continue;
+      }
+    }
+    for (const int end = std::min(x + kPixels, width); x < end; ++x) {
+      int64_t step;
+      const float* patch = source.patch(top[x], left[x], spare, step);
+      Vec<Lanes> sum = {};
+      DAVSR_UNROLL
+      for (int part = 0; part < across.kParts; ++part) {
+        Vec<Lanes> column = down[x] * get<Lanes>(patch + part * Lanes);
+        DAVSR_UNROLL
+        for (int i = 1; i < 4; ++i) column += down[i * width + x] * get<Lanes>(patch + i * step + part * Lanes);
+        sum += column * across.value(part, fx[x]);
+      }
+      add<4>(to + 4 * x, fold<Lanes>(sum));
+    }
+  }
+}
+
+DAVSR_INLINE void add_still(const float* __restrict from, const float* __restrict weight, int width, float* __restrict to) {
+  for (int x = 0; x < width; ++x) {
+    DAVSR_UNROLL
+    for (int c = 0; c < 4; ++c) to[4 * x + c] += weight[x] * from[4 * x + c];
+  }
+}
+
+template <int Lanes>
+DAVSR_INLINE void rows(const Blend& a, int64_t begin, int64_t end) {
+  const int width = a.out.w;
+  Enlarger enlarger(a.weights.w, a.scale);
+  Patches p(width);
+  for (int64_t i = begin; i < end; ++i) {
+    const int n = i / a.out.h, y = i % a.out.h;
+    const Between row = enlarged(y, a.scale, a.weights.h);
+    float* to = a.out.at(n, 0, y, 0);
+    a.offset.data ? enlarger.pixels(a.offset, n, row, to) : std::fill(to, to + 4 * width, 0.f);
+    for (int j = 0; j < a.weights.c; ++j) {
+      enlarger.plane(a.weights, n, j, row, p.weight.data());
+      if (2 * j < a.flows.c) {
+        p.locate(a, enlarger, n, j, y, row);
+        add_warped<Lanes>(Picture(a.sources[j], n), p, width, to);
+      } else {
+        add_still(a.sources[j].at(n, 0, y, 0), p.weight.data(), width, to);
+      }
+    }
+  }
+}
+
+// Scatters one row's gradient into `into`, and leaves those of x, y and the weight in p.
+template <int Lanes>
+DAVSR_INLINE void unwarp(const Picture source, const Picture into, Patches& p, int width, const float* gradient, float rate) {
+  const Across<Lanes> across;
+  const Across<16> taps;
+  float spare[64], spread[16];
+  // Neighbours write to overlapping vectors, which stalls the stores; so visit every fourth pixel.
+  for (int phase = 0; phase < 4; ++phase) {
+    for (int x = phase; x < width; x += 4) {
+      int64_t step;
+      const int top = p.top[x], left = p.left[x];
+      const float *patch = source.patch(top, left, spare, step), fx = p.fx[x], fy = p.fy[x];
+      const Vec<16> down = taps.value(0, fy), down_slope = taps.slope(0, fy);
+      Vec<Lanes> g, value = {}, dx = {}, dy = {};
+      DAVSR_UNROLL
+      for (int lane = 0; lane < Lanes; ++lane) g[lane] = gradient[4 * x + lane % 4];
+      DAVSR_UNROLL
+      for (int part = 0; part < across.kParts; ++part) {
+        Vec<Lanes> column = {}, column_slope = {};
+        DAVSR_UNROLL
+        for (int i = 0; i < 4; ++i) {
+          const Vec<Lanes> samples = get<Lanes>(patch + i * step + part * Lanes);
+          column += down[4 * i] * samples, column_slope += down_slope[4 * i] * samples;
+        }
+        const Vec<Lanes> weighted = g * across.value(part, fx);
+        value += column * weighted, dy += column_slope * weighted, dx += column * g * across.slope(part, fx);
+        put<Lanes>(spread + part * Lanes, weighted);
+      }
+      for (int i = 0; i < 4; ++i) {
+        const float share = p.down[i * width + x];
+        if (into.holds(top, left)) {
+          float* to = into.data + (top + i) * into.pitch + 4 * left;
+          DAVSR_UNROLL
+          for (int k = 0; k < 16; k += Lanes) add<Lanes>(to + k, share * get<Lanes>(spread + k));
+        } else {
+          for (int k = 0; k < 4; ++k) add<4>(into.near(top + i, left + k), share * get<4>(spread + 4 * k));
+        }
+      }
+      p.fx[x] = rate * p.weight[x] * total<Lanes>(dx), p.fy[x] = rate * p.weight[x] * total<Lanes>(dy);
+      p.weight[x] = total<Lanes>(value);
+    }
+  }
+}
+
+// The range is of batch items, not rows: one thread owns all that an item scatters into.
+template <int Lanes>
+DAVSR_INLINE void rows(const BlendBackward& grad, int64_t begin, int64_t end) {
+  const Blend& a = grad.forward;
+  const int width = a.out.w;
+  Enlarger enlarger(a.weights.w, a.scale);
+  Patches p(width);
+  for (int n = begin; n < end; ++n) {
+    for (int y = 0; y < a.out.h; ++y) {
+      const Between row = enlarged(y, a.scale, a.weights.h);
+      const float* gradient = a.out.at(n, 0, y, 0);
+      for (int c = 0; c < grad.offset.c; ++c) enlarger.adjoint(gradient + c, 4, grad.offset, n, c, row);
+      for (int j = 0; j < a.weights.c; ++j) {
+        enlarger.plane(a.weights, n, j, row, p.weight.data());
+        if (2 * j < a.flows.c) {
+          p.locate(a, enlarger, n, j, y, row);
+          unwarp<Lanes>(Picture(a.sources[j], n), Picture(grad.sources[j], n), p, width, gradient, a.scale * a.stride);
+          enlarger.adjoint(p.fx.data(), 1, grad.flows, n, 2 * j, row);
+          enlarger.adjoint(p.fy.data(), 1, grad.flows, n, 2 * j + 1, row);
+        } else {
+          const float* from = a.sources[j].at(n, 0, y, 0);
+          add_still(gradient, p.weight.data(), width, grad.sources[j].at(n, 0, y, 0));
+          for (int x = 0; x < width; ++x) p.weight[x] = total<4>(get<4>(from + 4 * x) * get<4>(gradient + 4 * x));
+        }
+        enlarger.adjoint(p.weight.data(), 1, grad.weights, n, j, row);
+      }
+    }
+  }
+}
+
+}  // namespace davsr

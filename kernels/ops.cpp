@@ -1,0 +1,232 @@
+// Registers the kernels with torch through its stable ABI, so one build serves later releases.
+// Every op writes into tensors that vsdavsr/_ops/native.py has allocated and laid out.
+#include <torch/csrc/stable/accelerator.h>
+#include <torch/csrc/stable/library.h>
+#include <torch/csrc/stable/ops.h>
+#include <torch/csrc/stable/tensor.h>
+
+#include <algorithm>
+#include <optional>
+#include <vector>
+
+#include "cpu.h"
+#include "launch.h"
+#include "portable.h"
+
+namespace davsr {
+namespace {
+
+using torch::headeronly::ScalarType;
+using torch::stable::Tensor;
+using Maybe = std::optional<Tensor>;
+using Tensors = std::vector<Tensor>;
+
+View view(const Tensor& t) {
+  const ScalarType type = t.scalar_type();
+  STD_TORCH_CHECK(t.dim() == 4, "expected a tensor of 4 dimensions");
+  STD_TORCH_CHECK(type == ScalarType::Float || type == ScalarType::Half || type == ScalarType::BFloat16,
+                  "expected fp32, fp16 or bf16");
+  View v;
+  v.data = t.data_ptr();
+  v.type = type == ScalarType::Float ? Type::f32 : type == ScalarType::Half ? Type::f16 : Type::bf16;
+  v.n = t.size(0), v.c = t.size(1), v.h = t.size(2), v.w = t.size(3);
+  // torch leaves the stride of a dimension of size 1 arbitrary.
+  v.sn = t.stride(0), v.sc = t.stride(1), v.sh = t.stride(2), v.sw = v.w > 1 ? t.stride(3) : v.sc == 1 ? v.c : 1;
+  return v;
+}
+
+View view(const Maybe& t) { return t ? view(*t) : View{}; }
+
+// Checks a shape, unless the argument was left out.
+View shaped(const View& v, int n, int c, int h, int w) {
+  STD_TORCH_CHECK(!v.data || (v.n == n && v.c == c && v.h == h && v.w == w), "expected the shape [", n, ", ", c,
+                  ", ", h, ", ", w, "], got [", v.n, ", ", v.c, ", ", v.h, ", ", v.w, "]");
+  return v;
+}
+
+bool picture(const View& v) { return !v.data || v.interleaved(); }
+bool planes(const View& v) { return !v.data || (v.type == Type::f32 && (v.sw == 1 || v.w == 1)); }
+bool cells(const View& v) { return v.type != Type::f16 && v.sc == 1 && v.sw == v.c; }
+
+// Whether the vector kernels know this layout.
+bool suits(const Resample& a) { return picture(a.source) && picture(a.base) && picture(a.out); }
+bool suits(const Spectral& a) { return picture(a.spectrum) && picture(a.out); }
+bool suits(const Pack& a) { return picture(a.picture) && planes(a.gain) && planes(a.centre) && cells(a.cells); }
+bool suits(const Unpack& a) { return picture(a.picture) && picture(a.base) && planes(a.gain) && cells(a.cells); }
+bool suits(const Deform& a) {
+  return a.out.type != Type::f16 && a.out.type == a.source.type && planes(a.flows) && planes(a.masks) &&
+         a.source.h * a.source.sh < INT32_MAX;
+}
+bool suits(const Blend& a) {
+  return std::all_of(a.sources, a.sources + kMaxSources, picture) && picture(a.out) && planes(a.flows) &&
+         planes(a.weights) && planes(a.offset);
+}
+
+template <class Args>
+void in_threads(const Args& args, int64_t level, int64_t count, int64_t grain) {
+  const int usable = std::clamp<int>(level, kBaseline, best_level());
+  torch::stable::parallel_for(0, count, grain, [&](int64_t begin, int64_t end) { run_rows(args, usable, begin, end); });
+}
+
+template <class Args>
+void run(const Args& args, const Tensor& out, int64_t level, int rows) {
+  const View& v = output(args);
+  if (out.is_cuda()) {
+#ifdef DAVSR_CUDA
+    const torch::stable::accelerator::DeviceGuard guard(out.get_device_index());
+    void* stream = nullptr;
+    TORCH_ERROR_CODE_CHECK(aoti_torch_get_current_cuda_stream(out.get_device_index(), &stream));
+    const char* error = launch(args, stream);
+    STD_TORCH_CHECK(!error, "CUDA launch failed: ", error);
+#else
+    STD_TORCH_CHECK(false, "the kernels were built without CUDA");
+#endif
+  } else if (level > kPortable && suits(args)) {
+    in_threads(args, level, int64_t(v.n) * rows, 4);
+  } else {
+    const int64_t threads = int64_t(grid_blocks(v.count())) * kBlockThreads;
+    torch::stable::parallel_for(0, threads, kBlockThreads, [&](int64_t begin, int64_t end) {
+      for (int64_t thread = begin; thread < end; ++thread) run_thread(args, thread, threads);
+    });
+  }
+}
+
+Band band(const Tensor& start, const Tensor& weight, int size) {
+  STD_TORCH_CHECK(start.scalar_type() == ScalarType::Int && weight.scalar_type() == ScalarType::Float &&
+                      weight.is_contiguous() && start.numel() == size && weight.size(0) == size,
+                  "the band does not fit the output");
+  return {static_cast<int32_t*>(start.data_ptr()), static_cast<float*>(weight.data_ptr()), int(weight.size(1))};
+}
+
+const float* floats(const Tensor& t, int64_t count) {
+  STD_TORCH_CHECK(t.scalar_type() == ScalarType::Float && t.is_contiguous() && t.numel() == count, "expected ", count, " floats");
+  return static_cast<float*>(t.data_ptr());
+}
+
+void resample(Tensor source, Tensor row_start, Tensor row_weight, Tensor column_start, Tensor column_weight,
+              Maybe base, double gain, Tensor out, int64_t level) {
+  const View o = view(out), s = view(source);
+  const Resample args{shaped(s, o.n, o.c, s.h, s.w), shaped(view(base), o.n, o.c, o.h, o.w), o,
+                      band(row_start, row_weight, o.h), band(column_start, column_weight, o.w), float(gain)};
+  run(args, out, level, o.h);
+}
+
+Blend blend_args(const Tensors& sources, const Maybe& flows, const Tensor& weights, const Maybe& offset,
+                 int64_t scale, int64_t stride, const Tensor& out) {
+  const View w = view(weights), f = view(flows), o = view(out);
+  STD_TORCH_CHECK(w.c <= kMaxSources && (sources.size() == 1 || int(sources.size()) == w.c), "wrong number of sources");
+  STD_TORCH_CHECK(scale >= 1 && scale <= 4 && f.c % 2 == 0 && f.c <= 2 * w.c, "wrong scale or number of flows");
+  Blend a{{}, shaped(f, w.n, f.c, w.h, w.w), w, shaped(view(offset), w.n, o.c, w.h, w.w),
+          shaped(o, w.n, o.c, w.h * scale, w.w * scale), int(scale), int(stride)};
+  for (int j = 0; j < w.c; ++j) {
+    const int step = 2 * j < f.c ? stride : 1;
+    a.sources[j] = shaped(view(sources[j % sources.size()]), o.n, o.c, o.h * step, o.w * step);
+  }
+  return a;
+}
+
+void blend(Tensors sources, Maybe flows, Tensor weights, Maybe offset, int64_t scale, int64_t stride, Tensor out,
+           int64_t level) {
+  run(blend_args(sources, flows, weights, offset, scale, stride, out), out, level, out.size(2));
+}
+
+void blend_backward(Tensor gradient, Tensors sources, Maybe flows, Tensor weights, int64_t scale, int64_t stride,
+                    Tensors d_sources, Maybe d_flows, Tensor d_weights, Maybe d_offset, int64_t level) {
+  const Blend forward = blend_args(sources, flows, weights, std::nullopt, scale, stride, gradient);
+  const Blend d = blend_args(d_sources, d_flows, d_weights, d_offset, scale, stride, gradient);
+  STD_TORCH_CHECK(suits(forward) && suits(d), "blend_backward needs interleaved fp32 pictures");
+  BlendBackward args{forward, {}, d.flows, d.weights, d.offset};
+  std::copy_n(d.sources, kMaxSources, args.sources);
+  in_threads(args, level, forward.out.n, 1);
+}
+
+Deform deform_args(const Tensor& source, const Tensor& flows, const Maybe& masks, const Tensor& out) {
+  const View s = view(source), f = view(flows);
+  STD_TORCH_CHECK(f.c > 0 && f.c % 2 == 0 && s.c % (f.c / 2) == 0, "the flows do not divide the channels");
+  return {s, shaped(f, s.n, f.c, s.h, s.w), shaped(view(masks), s.n, f.c / 2, s.h, s.w), shaped(view(out), s.n, s.c, s.h, s.w)};
+}
+
+void deform(Tensor source, Tensor flows, Maybe masks, Tensor out, int64_t level) {
+  run(deform_args(source, flows, masks, out), out, level, out.size(2));
+}
+
+void deform_backward(Tensor gradient, Tensor source, Tensor flows, Maybe masks, Tensor d_source, Tensor d_flows,
+                     Tensor d_masks, int64_t level) {
+  const Deform forward = deform_args(source, flows, masks, gradient), d = deform_args(d_source, d_flows, d_masks, d_source);
+  STD_TORCH_CHECK(suits(forward) && suits(d) && d.source.type == Type::f32 && d.source.sh == forward.source.sh &&
+                      d.source.sw == forward.source.sw,
+                  "deform_backward needs a dense fp32 or bf16 source");
+  in_threads(DeformBackward{forward, d.source, d.flows, d.masks}, level, forward.out.n, 1);
+}
+
+void pack(Tensor picture, Tensor gain, Maybe centre, int64_t scale, Tensor out, int64_t level) {
+  const View g = view(gain);
+  const Pack args{shaped(view(picture), g.n, 4, g.h * scale, g.w * scale), g, shaped(view(centre), g.n, 4, g.h, g.w),
+                  shaped(view(out), g.n, 3 * scale * scale, g.h, g.w), int(scale)};
+  run(args, out, level, g.h);
+}
+
+void unpack(Tensor cells, Tensor gain, Maybe base, int64_t scale, Tensor out, int64_t level) {
+  const View g = view(gain), o = shaped(view(out), g.n, 4, g.h * scale, g.w * scale);
+  const Unpack args{shaped(view(cells), g.n, 3 * scale * scale, g.h, g.w), g, shaped(view(base), o.n, 4, o.h, o.w), o, int(scale)};
+  run(args, out, level, g.h);
+}
+
+void spectral(Tensor spectrum, Tensor rows, Tensor columns, Tensor alpha, Tensor out, int64_t level) {
+  const View o = view(out);
+  const Spectral args{shaped(view(spectrum), o.n, 4, o.h, o.w), o, floats(rows, 3 * o.h), floats(columns, 3 * o.w), floats(alpha, o.n)};
+  run(args, out, level, o.h);
+}
+
+int64_t level() { return best_level(); }
+
+bool has_cuda() {
+#ifdef DAVSR_CUDA
+  return true;
+#else
+  return false;
+#endif
+}
+
+}  // namespace
+
+STABLE_TORCH_LIBRARY(vsdavsr, m) {
+  m.def("resample(Tensor source, Tensor row_start, Tensor row_weight, Tensor column_start, Tensor column_weight, "
+        "Tensor? base, float gain, Tensor(a!) out, int level) -> ()");
+  m.def("blend(Tensor[] sources, Tensor? flows, Tensor weights, Tensor? offset, int scale, int stride, "
+        "Tensor(a!) out, int level) -> ()");
+  m.def("blend_backward(Tensor gradient, Tensor[] sources, Tensor? flows, Tensor weights, int scale, int stride, "
+        "Tensor(a!)[] d_sources, Tensor(b!)? d_flows, Tensor(c!) d_weights, Tensor(d!)? d_offset, int level) -> ()");
+  m.def("deform(Tensor source, Tensor flows, Tensor? masks, Tensor(a!) out, int level) -> ()");
+  m.def("deform_backward(Tensor gradient, Tensor source, Tensor flows, Tensor? masks, Tensor(a!) d_source, "
+        "Tensor(b!) d_flows, Tensor(c!) d_masks, int level) -> ()");
+  m.def("pack(Tensor picture, Tensor gain, Tensor? centre, int scale, Tensor(a!) out, int level) -> ()");
+  m.def("unpack(Tensor cells, Tensor gain, Tensor? base, int scale, Tensor(a!) out, int level) -> ()");
+  m.def("spectral(Tensor spectrum, Tensor rows, Tensor columns, Tensor alpha, Tensor(a!) out, int level) -> ()");
+  m.def("level() -> int");
+  m.def("has_cuda() -> bool");
+}
+
+STABLE_TORCH_LIBRARY_IMPL(vsdavsr, CompositeExplicitAutograd, m) {
+  m.impl("level", TORCH_BOX(&level));
+  m.impl("has_cuda", TORCH_BOX(&has_cuda));
+}
+
+static void forward_ops(torch::stable::detail::StableLibrary& m) {
+  m.impl("resample", TORCH_BOX(&resample));
+  m.impl("blend", TORCH_BOX(&blend));
+  m.impl("deform", TORCH_BOX(&deform));
+  m.impl("pack", TORCH_BOX(&pack));
+  m.impl("unpack", TORCH_BOX(&unpack));
+  m.impl("spectral", TORCH_BOX(&spectral));
+}
+
+STABLE_TORCH_LIBRARY_IMPL(vsdavsr, CUDA, m) { forward_ops(m); }
+
+STABLE_TORCH_LIBRARY_IMPL(vsdavsr, CPU, m) {
+  forward_ops(m);
+  m.impl("blend_backward", TORCH_BOX(&blend_backward));
+  m.impl("deform_backward", TORCH_BOX(&deform_backward));
+}
+
+}  // namespace davsr

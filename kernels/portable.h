@@ -1,0 +1,193 @@
+// One output element of each kernel, indexing included. CUDA threads run these functions, and so
+// does the CPU: for layouts that have no vector kernel, and in tests.
+#pragma once
+
+#include <torch/headeronly/util/BFloat16.h>
+#include <torch/headeronly/util/Half.h>
+
+#include <cmath>
+
+#include "args.h"
+
+namespace davsr {
+
+DAVSR_HD float load(const View& v, int n, int c, int y, int x) {
+  if (v.type == Type::f16) return *v.at<c10::Half>(n, c, y, x);
+  if (v.type == Type::bf16) return *v.at<c10::BFloat16>(n, c, y, x);
+  return *v.at(n, c, y, x);
+}
+
+DAVSR_HD void store(const View& v, int n, int c, int y, int x, float value) {
+  if (v.type == Type::f16) {
+    *v.at<c10::Half>(n, c, y, x) = value;
+  } else if (v.type == Type::bf16) {
+    *v.at<c10::BFloat16>(n, c, y, x) = value;
+  } else {
+    *v.at(n, c, y, x) = value;
+  }
+}
+
+DAVSR_HD int clamp(int i, int size) { return i < 0 ? 0 : i >= size ? size - 1 : i; }
+
+// NaN becomes `low`, so that no flow can index out of bounds.
+DAVSR_HD float limit(float x, float low, float high) { return x > low ? (x < high ? x : high) : low; }
+
+// The two samples around a position, and the share of the second.
+struct Between {
+  int first, second;
+  float share;
+};
+
+DAVSR_HD Between between(float position, int size) {
+  position = limit(position, 0.f, size - 1.f);
+  const int first = int(position);
+  return {first, clamp(first + 1, size), position - first};
+}
+
+DAVSR_HD Between enlarged(int i, int scale, int size) {
+  return between((i + 0.5f) / scale - 0.5f, size);
+}
+
+DAVSR_HD float bilinear(const View& v, int n, int c, Between y, Between x) {
+  const float a = load(v, n, c, y.first, x.first), b = load(v, n, c, y.first, x.second);
+  const float d = load(v, n, c, y.second, x.first), e = load(v, n, c, y.second, x.second);
+  const float top = a + (b - a) * x.share, bottom = d + (e - d) * x.share;
+  return top + (bottom - top) * y.share;
+}
+
+// The coefficient of t^power in tap `tap` of Keys' cubic with a = -0.75, as in grid_sample.
+DAVSR_HD constexpr float cubic_term(int tap, int power) {
+  constexpr float terms[4][4] = {{0.f, -0.75f, 1.5f, -0.75f},
+                                 {1.f, 0.f, -2.25f, 1.25f},
+                                 {0.f, 0.75f, 1.5f, -1.25f},
+                                 {0.f, 0.f, -0.75f, 0.75f}};
+  return terms[tap][power];
+}
+
+DAVSR_HD float cubic(int tap, float t) {
+  return ((cubic_term(tap, 3) * t + cubic_term(tap, 2)) * t + cubic_term(tap, 1)) * t +
+         cubic_term(tap, 0);
+}
+
+DAVSR_HD float bicubic(const View& v, int n, int c, float y, float x) {
+  y = limit(y, -2.f, v.h + 1.f);
+  x = limit(x, -2.f, v.w + 1.f);
+  const float top = floorf(y), left = floorf(x);
+  float sum = 0;
+  for (int i = 0; i < 4; ++i) {
+    float row = 0;
+    for (int j = 0; j < 4; ++j) {
+      row += cubic(j, x - left) *
+             load(v, n, c, clamp(int(top) - 1 + i, v.h), clamp(int(left) - 1 + j, v.w));
+    }
+    sum += cubic(i, y - top) * row;
+  }
+  return sum;
+}
+
+DAVSR_HD float element(const Resample& a, int n, int c, int y, int x) {
+  float sum = 0;
+  for (int i = 0; i < a.rows.taps; ++i) {
+    float row = 0;
+    for (int j = 0; j < a.columns.taps; ++j) {
+      row += a.columns.weight[x * a.columns.taps + j] *
+             load(a.source, n, c, a.rows.start[y] + i, a.columns.start[x] + j);
+    }
+    sum += a.rows.weight[y * a.rows.taps + i] * row;
+  }
+  return a.gain * sum + (a.base.data ? load(a.base, n, c, y, x) : 0.f);
+}
+
+DAVSR_HD float element(const Blend& a, int n, int c, int y, int x) {
+  const Between row = enlarged(y, a.scale, a.weights.h), column = enlarged(x, a.scale, a.weights.w);
+  float sum = a.offset.data ? bilinear(a.offset, n, c, row, column) : 0.f;
+  for (int j = 0; j < a.weights.c; ++j) {
+    float value;
+    if (2 * j < a.flows.c) {
+      const float dx = bilinear(a.flows, n, 2 * j, row, column);
+      const float dy = bilinear(a.flows, n, 2 * j + 1, row, column);
+      value = bicubic(a.sources[j], n, c, a.stride * (y + a.scale * dy), a.stride * (x + a.scale * dx));
+    } else {
+      value = load(a.sources[j], n, c, y, x);
+    }
+    sum += bilinear(a.weights, n, j, row, column) * value;
+  }
+  return sum;
+}
+
+DAVSR_HD float element(const Deform& a, int n, int c, int y, int x) {
+  const int group = c / (a.out.c / (a.flows.c / 2));
+  const Between column = between(x + load(a.flows, n, 2 * group, y, x), a.out.w);
+  const Between row = between(y + load(a.flows, n, 2 * group + 1, y, x), a.out.h);
+  const float mask = a.masks.data ? load(a.masks, n, group, y, x) : 1.f;
+  return mask * bilinear(a.source, n, c, row, column);
+}
+
+DAVSR_HD float element(const Pack& a, int n, int c, int y, int x) {
+  const int colour = c % 3, cell = c / 3;
+  const float value = load(a.picture, n, colour, y * a.scale + cell / a.scale, x * a.scale + cell % a.scale);
+  const float centre = a.centre.data ? load(a.centre, n, colour, y, x) : 0.f;
+  return (value - centre) * load(a.gain, n, 0, y, x);
+}
+
+DAVSR_HD float element(const Unpack& a, int n, int c, int y, int x) {
+  const float base = a.base.data ? load(a.base, n, c, y, x) : 0.f;
+  if (c == 3) return base;
+  const int row = y / a.scale, column = x / a.scale, cell = y % a.scale * a.scale + x % a.scale;
+  return base + load(a.gain, n, 0, row, column) * load(a.cells, n, cell * 3 + c, row, column);
+}
+
+// Frequency (y, x) of the result as a mix of itself and its three mirror images.
+struct Mirrors {
+  int y[4], x[4];
+  float real[4], imaginary[4];
+};
+
+DAVSR_HD Mirrors mirrors(const Spectral& a, int n, int y, int x) {
+  const int v = y ? a.out.h - y : 0, u = x ? a.out.w - x : 0;
+  const float *row = a.rows + 3 * y, *column = a.columns + 3 * x, alpha = a.alpha[n];
+  const float g0 = 0.25f / (row[0] * column[0] + alpha), g1 = 0.25f / (row[0] * a.columns[3 * u] + alpha);
+  const float g2 = 0.25f / (a.rows[3 * v] * column[0] + alpha);
+  const float g3 = 0.25f / (a.rows[3 * v] * a.columns[3 * u] + alpha);
+  const float across = (g0 - g1) + (g2 - g3), down = (g0 - g2) + (g1 - g3), both = (g0 - g1) - (g2 - g3);
+  return {{y, y, v, v},
+          {x, u, x, u},
+          {g0 + g1 + g2 + g3, across * column[1], down * row[1], both * (row[1] * column[1] - row[2] * column[2])},
+          {0.f, across * column[2], down * row[2], both * (row[1] * column[2] + row[2] * column[1])}};
+}
+
+DAVSR_HD float element(const Spectral& a, int n, int c, int y, int x) {
+  const Mirrors m = mirrors(a, n, y, x);
+  float sum = 0;
+  for (int i = 0; i < 4; ++i) {
+    sum += m.real[i] * load(a.spectrum, n, c, m.y[i], m.x[i]) +
+           (c & 1 ? 1.f : -1.f) * m.imaginary[i] * load(a.spectrum, n, c ^ 1, m.y[i], m.x[i]);
+  }
+  return sum;
+}
+
+template <class Args>
+DAVSR_HD const View& output(const Args& a) { return a.out; }
+DAVSR_HD const View& output(const Pack& a) { return a.cells; }
+DAVSR_HD const View& output(const Unpack& a) { return a.picture; }
+
+// The work of thread `thread` out of `threads`. Channels vary fastest, so that stores coalesce.
+template <class Args>
+DAVSR_HD void run_thread(const Args& a, int64_t thread, int64_t threads) {
+  const View& out = output(a);
+  for (int64_t i = thread; i < out.count(); i += threads) {
+    const int c = i % out.c, x = i / out.c % out.w;
+    const int64_t row = i / out.c / out.w;
+    const int y = row % out.h, n = row / out.h;
+    store(out, n, c, y, x, element(a, n, c, y, x));
+  }
+}
+
+constexpr int kBlockThreads = 256;
+
+inline int grid_blocks(int64_t elements) {
+  const int64_t blocks = (elements + kBlockThreads - 1) / kBlockThreads;
+  return blocks < 1 ? 1 : blocks > 65535 ? 65535 : int(blocks);
+}
+
+}  // namespace davsr

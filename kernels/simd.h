@@ -1,0 +1,86 @@
+// Vectors in the GCC and Clang dialect. Everything here is inlined into one function for each
+// instruction set (see cpu.cpp), so the same source becomes SSE2 or NEON, AVX2 and AVX-512.
+#pragma once
+
+#include <cstring>
+#include <vector>
+
+#include "portable.h"
+
+#define DAVSR_INLINE [[gnu::always_inline]] inline
+#define DAVSR_UNROLL _Pragma("GCC unroll 16")
+
+namespace davsr {
+
+template <class T, int Lanes>
+struct VectorOf {
+  typedef T type __attribute__((vector_size(sizeof(T) * Lanes)));
+};
+template <int Lanes, class T = float>
+using Vec = typename VectorOf<T, Lanes>::type;
+using Pixel = Vec<4>;
+using Bf16 = std::uint16_t;
+
+template <int Lanes>
+DAVSR_INLINE Vec<Lanes> get(const float* p) {
+  Vec<Lanes> v;
+  std::memcpy(&v, p, sizeof v);
+  return v;
+}
+
+template <int Lanes>
+DAVSR_INLINE Vec<Lanes> get(const Bf16* p) {
+  Vec<Lanes, Bf16> v;
+  std::memcpy(&v, p, sizeof v);
+  return (Vec<Lanes>)(__builtin_convertvector(v, Vec<Lanes, std::uint32_t>) << 16);
+}
+
+template <int Lanes>
+DAVSR_INLINE void put(float* p, const Vec<Lanes>& v) {
+  std::memcpy(p, &v, sizeof v);
+}
+
+template <int Lanes>
+DAVSR_INLINE void put(Bf16* p, const Vec<Lanes>& v) {
+  const auto bits = (Vec<Lanes, std::uint32_t>)v;
+  const auto rounded = __builtin_convertvector((bits + 0x7fff + (bits >> 16 & 1)) >> 16, Vec<Lanes, Bf16>);
+  std::memcpy(p, &rounded, sizeof rounded);
+}
+
+template <int Lanes>
+DAVSR_INLINE void add(float* p, const Vec<Lanes>& v) {
+  put<Lanes>(p, get<Lanes>(p) + v);
+}
+
+// The sum of the pixels in a vector.
+template <int Lanes>
+DAVSR_INLINE Pixel fold(const Vec<Lanes>& v) {
+  if constexpr (Lanes == 4) {
+    return v;
+  } else {
+    union {
+      Vec<Lanes> whole;
+      Vec<Lanes / 2> halves[2];
+    } parts{v};
+    return fold<Lanes / 2>(parts.halves[0] + parts.halves[1]);
+  }
+}
+
+template <int Lanes>
+DAVSR_INLINE float total(const Vec<Lanes>& v) {
+  if constexpr (Lanes == 1) {
+    return v[0];
+  } else {
+    const Pixel p = fold<Lanes>(v);
+    return (p[0] + p[2]) + (p[1] + p[3]);
+  }
+}
+
+template <int Lanes, class From, class To>
+DAVSR_INLINE void convert(const From* from, To* to, int count) {
+  int i = 0;
+  for (; i + Lanes <= count; i += Lanes) put<Lanes>(to + i, get<Lanes>(from + i));
+  for (; i < count; ++i) put<1>(to + i, get<1>(from + i));
+}
+
+}  // namespace davsr

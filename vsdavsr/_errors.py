@@ -1,0 +1,2 @@
+class InputError(ValueError):
+    """Bad usage or bad input: the message is one line that names the cause."""

@@ -1,0 +1,126 @@
+"""The unrolled model: the paper's Algorithm 1."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import cast
+
+import torch
+from torch import Tensor, nn
+
+from .. import _ops as ops
+from .architecture import Architecture
+from .degradation import Degradation, even_weights, rescale
+from .layers import Cells, Conv, each, spread, to_features, to_fields
+from .motion import FlowRefiner, exposure_flows, velocity
+from .rve import RVE
+from .state import Camera, Estimate, Evidence, Key, Link, Proposal, Source
+from .tail import FEATURES, Tail
+
+Neighbours = tuple[Sequence[Proposal], Sequence[Proposal]]
+
+
+def _operator(evidence: Evidence, picture: Tensor) -> Degradation:
+    height, width = evidence.source.gain.shape[2:]
+    return Degradation(height, width, picture.shape[2] // height, evidence.camera.blur, picture.device)
+
+
+class DAVSR(nn.Module):
+    """The steps of the method, for a batch of frames. `restore` is the loop over them."""
+
+    def __init__(self, size: Architecture) -> None:
+        super().__init__()
+        self.size = size
+        self.refiner = FlowRefiner(size.motion_channels)
+        self.rves = nn.ModuleList(RVE(size) for _ in range(1 if size.shared else size.rounds))
+        self.schedule = nn.Sequential(nn.Linear(5, 32), nn.Tanh(), nn.Linear(32, 2 * size.rounds + 1))
+        self.detail = Cells(size.channels)
+        self.summary = Conv(size.channels, FEATURES, 1)
+        self.tail = Tail(size)
+        for parameter in self.schedule[-1].parameters():
+            nn.init.zeros_(parameter)
+
+    def restore(self, x: Estimate, evidence: Evidence, neighbours: Callable[[Proposal], Neighbours], rounds: int) -> Key:
+        """Algorithm 1, from the first guess `x`, for all the frames of a clip at once."""
+        for k in range(rounds):
+            z = self.data_step(k, x, evidence)  # Z_k = FDT(X_k-1 | Y, K, s, alpha_k)
+            x = self.prior_step(k, z, neighbours(z), evidence)  # X_k = RVE(Z_k | beta_k)
+        return self.finish(x, evidence)
+
+    def begin(self, source: Source, camera: Camera, links: Sequence[Sequence[Link]], dtype: torch.dtype) -> tuple[Estimate, Evidence]:
+        """X_0, from the links to the frames before and after."""
+        flows, cues = [], []
+        for side, gaps in zip(links, camera.gaps.unbind(1), strict=True):
+            present = each((gaps != 0).float()).split(1, 1)
+            flows.append(torch.cat([link.flow * there for link, there in zip(side, present, strict=False)], 1))
+            fields = [link.cues * there for link, there in zip(side, present, strict=False)]
+            cues.append(to_features([*(fields * 2)[:2], spread(torch.cat(present, 1), source.gain)], dtype))
+        noise = each(camera.sigma) / 255 * source.gain
+        constants = spread(self._conditions(camera).narrow(1, 2, 3), source.gain)
+        fields = [source.detail * source.gain, source.contrast * source.gain, 4 * noise / (1 + noise), constants]
+        evidence = Evidence(source, camera, to_features(fields, dtype), (cues[0], cues[1]))
+        pair = flows[0], flows[1]
+        return Estimate(rescale(source.picture, 1, self.size.inner_scale), pair, velocity(pair, camera.gaps), None), evidence
+
+    def weights(self, camera: Camera) -> tuple[Tensor, Tensor]:
+        """alpha [n, rounds + 1] and beta [n, rounds]; the last alpha is for the closing data step.
+
+        alpha is in units of the largest eigenvalue of A Aᵀ, so that it means the same at any scale.
+        """
+        mu, lam = self.schedule(self._conditions(camera)).split([self.size.rounds + 1, self.size.rounds], 1)
+        variance = (camera.sigma.unsqueeze(1) ** 2 + 0.25) / 255**2
+        return 8000 * (3 * mu).exp() * variance + 1e-3, 0.04 * (2 * lam).exp()
+
+    def residual(self, x: Estimate, evidence: Evidence) -> Tensor:
+        """Y - AX."""
+        return self._residual(x, evidence)[0]
+
+    def fdt(self, x: Estimate, evidence: Evidence, alpha: Tensor) -> tuple[Estimate, Tensor]:
+        """The data step on a key frame, and its correction at the source's size.
+
+        FDT adds the same picture to every moment of the exposure. Each pixel of the key frame
+        takes the mean of that picture along its path.
+        """
+        operator = _operator(evidence, x.picture)
+        residual, path = self._residual(x, evidence)
+        solved = operator.solve(residual, alpha / operator.scale**2)
+        if path is not None:
+            solved = ops.blend([solved], path, even_weights(path))
+        return replace(x, picture=operator.spread(solved, x.picture)), to_fields(solved) / operator.scale**2
+
+    def data_step(self, k: int, x: Estimate, evidence: Evidence) -> Proposal:
+        alpha, beta = self.weights(evidence.camera)
+        return self._rve(k).propose(*self.fdt(x, evidence, alpha.select(1, k)), beta.select(1, k), evidence)
+
+    def prior_step(self, k: int, z: Proposal, neighbours: Neighbours, evidence: Evidence) -> Estimate:
+        return self._rve(k).enhance(z, *neighbours, evidence)
+
+    def finish(self, x: Estimate, evidence: Evidence) -> Key:
+        """Adds the detail that only the output's scale can hold; a closing data step keeps it true."""
+        key, camera = self.key(x, evidence), evidence.camera
+        picture = ops.unpack(self.detail(x.hidden, camera.scale), evidence.source.reach, key.picture, camera.scale)
+        z, _ = self.fdt(replace(x, picture=picture), evidence, self.weights(camera)[0].select(1, -1))
+        return replace(key, picture=z.picture)
+
+    def key(self, x: Estimate, evidence: Evidence) -> Key:
+        """Any step, at the output's scale."""
+        picture = rescale(x.picture, self.size.inner_scale, evidence.camera.scale)
+        flows = torch.cat([side.narrow(1, 0, 2) for side in x.flows], 1)
+        features = evidence.features if x.hidden is None else self.summary(x.hidden)
+        return Key(picture, evidence.source.planes, evidence.source.gain, flows, x.velocity, features)
+
+    def _rve(self, k: int) -> RVE:
+        return cast(RVE, self.rves[k % len(self.rves)])
+
+    @staticmethod
+    def _residual(x: Estimate, evidence: Evidence) -> tuple[Tensor, Tensor | None]:
+        operator, source = _operator(evidence, x.picture), evidence.source.picture
+        if not evidence.camera.exposed:
+            return operator.shrink(x.picture, source, -1.0), None
+        path = exposure_flows(x, evidence.camera)
+        return source - operator.streak(x.picture, -path), path
+
+    @staticmethod
+    def _conditions(camera: Camera) -> Tensor:
+        sigma = camera.sigma
+        blur, scale = torch.full_like(sigma, camera.blur), torch.full_like(sigma, camera.scale - 3.0)
+        return torch.stack([2 * sigma / (sigma + 1) - 1, 2 * sigma / (sigma + 8), 2 * camera.shutter - 1, blur, scale], 1)

@@ -1,0 +1,142 @@
+"""The paper's Eq. 1, Y = (X ⊗ K)↓s + N, and the Fourier data transform that inverts it (Eq. 6)."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .. import _ops as ops
+from .._ops import Band
+
+
+def _cubic(x: np.ndarray) -> np.ndarray:
+    x = np.abs(x)
+    return np.where(x <= 1, (1.5 * x - 2.5) * x * x + 1, np.where(x < 2, ((2.5 - 0.5 * x) * x - 4) * x + 2, 0))
+
+
+def _mirrored(index: np.ndarray, size: int) -> np.ndarray:
+    index = index % (2 * size)
+    return np.minimum(index, 2 * size - 1 - index)
+
+
+def _taps(scale: int, blur: float, phase: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+    """K along one axis, for source pixel `phase`: antialiased bicubic after a Gaussian lens."""
+    index = np.arange(-2 * scale, 4 * scale)
+    weight = _cubic((index + 0.5) / scale - 0.5 - phase)
+    if radius := math.ceil(3 * blur * scale):
+        weight = np.convolve(weight, np.exp(-0.5 * (np.arange(-radius, radius + 1) / max(blur * scale, 1e-3)) ** 2))
+        index = np.arange(index[0] - radius, index[-1] + radius + 1)
+    return index, weight / weight.sum()
+
+
+def _band(size: int, scale: int, blur: float, density: int, device: torch.device) -> Band:
+    """K at `density` places in each source pixel, with mirrored borders."""
+    rows, columns, values = [], [], []
+    for phase in range(density):
+        index, weight = _taps(scale, blur, phase / density)
+        pixel = np.repeat(np.arange(size), len(index))
+        rows.append(pixel * density + phase)
+        columns.append(_mirrored(pixel * scale + np.tile(index, size), size * scale))
+        values.append(np.tile(weight, size))
+    entries = np.concatenate(rows), np.concatenate(columns), np.concatenate(values)
+    return Band.of(*entries, (size * density, size * scale), device)
+
+
+@dataclass(frozen=True, eq=False)
+class _Axis:
+    down: Band
+    dense: Band
+    eigenvalues: Tensor
+
+
+@lru_cache(maxsize=64)
+def _axis(size: int, scale: int, blur: float, device: torch.device) -> _Axis:
+    _, weight = _taps(scale, blur)
+    # K Kᵀ, kept at every scale-th lag, is symmetric; with mirrored borders the DCT-II diagonalises it.
+    lags = np.correlate(weight, weight, "full")[len(weight) - 1 :: scale]
+    waves = np.cos(np.outer(np.arange(size) * np.pi / size, np.arange(len(lags))))
+    with torch.inference_mode(False):
+        eigenvalues = torch.from_numpy((2 * waves @ lags - lags[0]).clip(0).astype(np.float32)).to(device)
+    return _Axis(_band(size, scale, blur, 1, device), _band(size, scale, blur, min(scale, 2), device), eigenvalues)
+
+
+class Degradation:
+    """The operator A for one source frame of `height` x `width` pixels.
+
+    A takes the sharp frames inside the exposure, averages them with the weights `exposure`, blurs
+    them (lens and sensor) and keeps every `scale`-th pixel. Exposures do not overlap, so each
+    source frame is a problem of its own.
+    """
+
+    def __init__(self, height: int, width: int, scale: int, blur: float, device: torch.device) -> None:
+        self.scale = scale
+        self._rows, self._columns = _axis(height, scale, blur, device), _axis(width, scale, blur, device)
+
+    def shrink(self, frame: Tensor, base: Tensor | None = None, gain: float = 1.0) -> Tensor:
+        """base + gain * S frame, where S is the spatial part of A."""
+        return ops.resample(frame, self._rows.down, self._columns.down, base, gain)
+
+    def spread(self, small: Tensor, base: Tensor | None = None, gain: float = 1.0) -> Tensor:
+        """base + gain * Sᵀ small."""
+        return ops.resample(small, self._rows.down.transposed, self._columns.down.transposed, base, gain)
+
+    def streak(self, frame: Tensor, flows: Tensor) -> Tensor:
+        """A, for the frames that `flows` make of one key frame.
+
+        Blur and a locally even motion commute, so we blur once, on a grid of half source pixels,
+        and gather the exposure from that: far fewer samples than warping the key frame.
+        """
+        blurred = ops.resample(frame, self._rows.dense, self._columns.dense)
+        return ops.blend([blurred], flows, even_weights(flows), stride=min(self.scale, 2))
+
+    def forward(self, frames: Sequence[Tensor], exposure: Sequence[float]) -> Tensor:
+        """A X."""
+        total = None
+        for frame, weight in zip(frames, exposure, strict=True):
+            total = self.shrink(frame, total, weight)
+        assert total is not None
+        return total
+
+    def adjoint(self, small: Tensor, exposure: Sequence[float]) -> list[Tensor]:
+        """Aᵀ Y."""
+        return [self.spread(small, gain=weight) for weight in exposure]
+
+    def solve(self, residual: Tensor, alpha: Tensor, energy: float = 1.0) -> Tensor:
+        """(A Aᵀ + alpha)⁻¹ residual, in the Fourier domain; `energy` is Σ exposure²."""
+        return ops.solve(residual, energy * self._rows.eigenvalues, self._columns.eigenvalues, alpha)
+
+    def fdt(self, frames: Sequence[Tensor], source: Tensor, alpha: Tensor, exposure: Sequence[float]) -> list[Tensor]:
+        """The minimiser of ‖Y - AZ‖² + alpha ‖Z - X‖², as Z = X + Aᵀ (A Aᵀ + alpha)⁻¹ (Y - AX).
+
+        This equals Eq. 6, but transforms only the small residual and never divides by alpha.
+        """
+        solved = self.solve(source - self.forward(frames, exposure), alpha, sum(w * w for w in exposure))
+        return [self.spread(solved, frame, weight) for frame, weight in zip(frames, exposure, strict=True)]
+
+
+def even_weights(flows: Tensor) -> Tensor:
+    n, channels, height, width = flows.shape
+    return flows.new_full((1, 1, 1, width), 2 / channels).expand(n, channels // 2, height, width)
+
+
+@lru_cache(maxsize=64)
+def _resizing(size: int, old: int, new: int, device: torch.device) -> Band:
+    """Lanczos up; down, the same bicubic as A."""
+    centre = (np.arange(size // old * new)[:, None] + 0.5) * old / new - 0.5
+    column = np.floor(centre).astype(int) + np.arange(-8, 10)
+    x = column - centre
+    weight = _cubic(x * new / old) if new < old else np.sinc(x) * np.sinc(x / 3) * (np.abs(x) < 3)
+    row = np.repeat(np.arange(len(centre)), column.shape[1])
+    return Band.of(row, _mirrored(column, size).ravel(), (weight / weight.sum(1, keepdims=True)).ravel(), (len(centre), size), device)
+
+
+def rescale(picture: Tensor, old: int, new: int) -> Tensor:
+    """From `old` times the source's size to `new` times."""
+    if old == new:
+        return picture
+    rows, columns = (_resizing(size, old, new, picture.device) for size in picture.shape[2:])
+    return ops.resample(picture, rows, columns)

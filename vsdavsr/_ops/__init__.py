@@ -1,0 +1,18 @@
+"""The hot operations that are not convolution, each on a native kernel or on its reference.
+
+A *picture* is an RGBA tensor [n, 4, h, w] in channels-last layout. A *field* (flows, weights,
+gains) is fp32 [n, c, h, w] in planes, at the source's size. Flows are (x, y) in source pixels.
+"""
+
+from . import native, reference
+from .band import Band
+from .dispatch import dispatched
+
+resample = dispatched(native.resample, reference.resample)
+blend = dispatched(native.blend, reference.blend)
+deform = dispatched(native.deform, reference.deform)
+pack = dispatched(native.pack, reference.pack)
+unpack = dispatched(native.unpack, reference.unpack)
+solve = dispatched(native.solve, reference.solve)
+
+__all__ = ["Band", "blend", "deform", "pack", "resample", "solve", "unpack"]

@@ -1,0 +1,201 @@
+"""The native kernels behind the signatures of reference.py, with their backward passes."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.autograd import Function
+
+from .band import Band
+from .library import kernels
+
+_ops = torch.ops.vsdavsr
+
+
+def _interleaved(x: Tensor) -> Tensor:
+    return x.contiguous(memory_format=torch.channels_last)
+
+
+def _planes(x: Tensor | None) -> Tensor | None:
+    return x if x is None or x.stride(3) == 1 else x.contiguous()
+
+
+def _new(like: Tensor, channels: int, height: int, width: int, dtype: torch.dtype | None = None) -> Tensor:
+    return like.new_empty((like.shape[0], height, width, channels), dtype=dtype).permute(0, 3, 1, 2)
+
+
+def _zeros(like: Tensor | None) -> Tensor | None:
+    return None if like is None else like.new_zeros(like.shape)
+
+
+class _Resample(Function):
+    @staticmethod
+    def forward(ctx: Any, source: Tensor, rows: Band, columns: Band, base: Tensor | None, gain: float) -> Tensor:
+        if source.shape[2:] != (rows.columns, columns.columns):
+            raise ValueError(f"the bands do not fit a picture of shape {tuple(source.shape)}")
+        ctx.rest = rows, columns, gain, base is not None
+        out = _new(source, source.shape[1], rows.rows, columns.rows)
+        base = None if base is None else _interleaved(base)
+        bands = rows.start, rows.weight, columns.start, columns.weight
+        _ops.resample(_interleaved(source), *bands, base, gain, out, kernels().level)
+        return out
+
+    @staticmethod
+    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, ...]:
+        rows, columns, gain, has_base = ctx.rest
+        source = resample(gradients[0], rows.transposed, columns.transposed, gain=gain)
+        return source, None, None, gradients[0] if has_base else None, None
+
+
+def resample(source: Tensor, rows: Band, columns: Band, base: Tensor | None = None, gain: float = 1.0) -> Tensor:
+    return _Resample.apply(source, rows, columns, base, gain)
+
+
+class _Blend(Function):
+    @staticmethod
+    def forward(
+        ctx: Any, flows: Tensor | None, weights: Tensor, offset: Tensor | None, scale: int, stride: int, *sources: Tensor
+    ) -> Tensor:
+        ctx.save_for_backward(flows, weights, offset, *sources)
+        ctx.rest = scale, stride
+        out = _new(sources[0], 4, weights.shape[2] * scale, weights.shape[3] * scale)
+        _ops.blend(list(sources), flows, weights, offset, scale, stride, out, kernels().level)
+        return out
+
+    @staticmethod
+    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, ...]:
+        flows, weights, offset, *sources = ctx.saved_tensors
+        d_sources = [_new(source, *source.shape[1:]).zero_() for source in sources]
+        d_fields = _zeros(flows), _zeros(weights), _zeros(offset)
+        gradient = _interleaved(gradients[0])
+        _ops.blend_backward(gradient, sources, flows, weights, *ctx.rest, d_sources, *d_fields, kernels().level)
+        return *d_fields, None, None, *d_sources
+
+
+def blend(
+    sources: Sequence[Tensor],
+    flows: Tensor | None,
+    weights: Tensor,
+    offset: Tensor | None = None,
+    scale: int = 1,
+    stride: int = 1,
+) -> Tensor:
+    return _Blend.apply(_planes(flows), _planes(weights), _planes(offset), scale, stride, *map(_interleaved, sources))
+
+
+class _Deform(Function):
+    @staticmethod
+    def forward(ctx: Any, source: Tensor, flows: Tensor, masks: Tensor | None) -> Tensor:
+        ctx.save_for_backward(source, flows, masks)
+        out = _new(source, *source.shape[1:]) if source.stride(1) == 1 else source.new_empty(source.shape)
+        _ops.deform(source, flows, masks, out, kernels().level)
+        return out
+
+    @staticmethod
+    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, ...]:
+        source, flows, masks = ctx.saved_tensors
+        layout = torch.channels_last if source.stride(1) == 1 else torch.contiguous_format
+        source, gradient = source.contiguous(memory_format=layout), gradients[0].contiguous(memory_format=layout)
+        d_source, d_flows = torch.zeros_like(source, dtype=torch.float32), _zeros(flows)
+        d_masks = _zeros(flows.narrow(1, 0, flows.shape[1] // 2))
+        _ops.deform_backward(gradient, source, flows, masks, d_source, d_flows, d_masks, kernels().level)
+        return d_source.to(source.dtype), d_flows, None if masks is None else d_masks
+
+
+def deform(source: Tensor, flows: Tensor, masks: Tensor | None = None) -> Tensor:
+    return _Deform.apply(source, _planes(flows), _planes(masks))
+
+
+def _pack(picture: Tensor, gain: Tensor, centre: Tensor | None, scale: int, dtype: torch.dtype) -> Tensor:
+    out = _new(gain, 3 * scale * scale, gain.shape[2], gain.shape[3], dtype)
+    _ops.pack(_interleaved(picture), gain, centre, scale, out, kernels().level)
+    return out
+
+
+def _unpack(cells: Tensor, gain: Tensor, base: Tensor | None, scale: int) -> Tensor:
+    out = _new(gain, 4, gain.shape[2] * scale, gain.shape[3] * scale, None if base is None else base.dtype)
+    _ops.unpack(_interleaved(cells), gain, base, scale, out, kernels().level)
+    return out
+
+
+# Gains and centres come from the source alone, so neither of these gives them a gradient.
+class _Pack(Function):
+    @staticmethod
+    def forward(ctx: Any, picture: Tensor, gain: Tensor, centre: Tensor | None, scale: int, dtype: torch.dtype) -> Tensor:
+        ctx.rest = gain, scale
+        return _pack(picture, gain, centre, scale, dtype)
+
+    @staticmethod
+    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, ...]:
+        gain, scale = ctx.rest
+        return _unpack(gradients[0], gain, None, scale), None, None, None, None
+
+
+class _Unpack(Function):
+    @staticmethod
+    def forward(ctx: Any, cells: Tensor, gain: Tensor, base: Tensor, scale: int) -> Tensor:
+        ctx.rest = gain, None, scale, cells.dtype
+        return _unpack(cells, gain, _interleaved(base), scale)
+
+    @staticmethod
+    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, ...]:
+        return _pack(gradients[0], *ctx.rest), None, gradients[0], None
+
+
+def pack(picture: Tensor, gain: Tensor, centre: Tensor | None, scale: int, dtype: torch.dtype) -> Tensor:
+    return _Pack.apply(picture, _planes(gain), _planes(centre), scale, dtype)
+
+
+def unpack(cells: Tensor, gain: Tensor, base: Tensor, scale: int) -> Tensor:
+    return _Unpack.apply(cells, _planes(gain), base, scale)
+
+
+def _reordering(size: int, device: torch.device) -> tuple[Tensor, Tensor]:
+    """Even samples then odd ones reversed, which turns an FFT into a DCT-II (Makhoul, 1980)."""
+    index = torch.arange(size, device=device)
+    angle = index * (math.pi / size)
+    order = torch.where(2 * index < size, 2 * index, 2 * (size - index) - 1)
+    return order, torch.stack([angle.cos(), angle.sin()], 1)
+
+
+@lru_cache(maxsize=16)
+def _plan(height: int, width: int, device: torch.device) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+    (down, row_turns), (across, column_turns) = _reordering(height, device), _reordering(width, device)
+    order = (down.unsqueeze(1) * width + across).flatten()
+    return order, order.argsort(), row_turns, column_turns
+
+
+def _solve(residual: Tensor, rows: Tensor, columns: Tensor, alpha: Tensor) -> Tensor:
+    n, _, height, width = residual.shape
+    order, back, row_turns, column_turns = _plan(height, width, residual.device)
+    # The solve is linear, so four real channels go through the FFT as two complex ones.
+    pixels = _interleaved(residual.float()).permute(0, 2, 3, 1).reshape(n, -1, 4).index_select(1, order)
+    spectrum = torch.fft.fftn(torch.view_as_complex(pixels.view(n, height, width, 2, 2)), dim=(1, 2))
+    spectrum = torch.view_as_real(spectrum.contiguous()).flatten(3).permute(0, 3, 1, 2)
+    tables = torch.cat([rows.unsqueeze(1), row_turns], 1), torch.cat([columns.unsqueeze(1), column_turns], 1)
+    divided = _new(spectrum, 4, height, width)
+    _ops.spectral(spectrum, *tables, alpha.expand(n).contiguous(), divided, kernels().level)
+    pixels = torch.fft.ifftn(torch.view_as_complex(divided.permute(0, 2, 3, 1).unflatten(3, (2, 2))), dim=(1, 2))
+    pixels = torch.view_as_real(pixels.contiguous()).view(n, -1, 4).index_select(1, back)
+    return pixels.view(n, height, width, 4).permute(0, 3, 1, 2).to(residual.dtype)
+
+
+class _Solve(Function):
+    @staticmethod
+    def forward(ctx: Any, residual: Tensor, rows: Tensor, columns: Tensor, alpha: Tensor) -> Tensor:
+        out = _solve(residual, rows, columns, alpha)
+        ctx.save_for_backward(out, rows, columns, alpha)
+        return out
+
+    @staticmethod
+    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, ...]:
+        out, rows, columns, alpha = ctx.saved_tensors
+        solved = _solve(gradients[0], rows, columns, alpha)
+        return solved, None, None, -(solved * out).sum((1, 2, 3)).sum_to_size(alpha.shape)
+
+
+def solve(residual: Tensor, rows: Tensor, columns: Tensor, alpha: Tensor) -> Tensor:
+    return _Solve.apply(residual, rows, columns, alpha)

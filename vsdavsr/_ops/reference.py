@@ -1,0 +1,110 @@
+"""What each kernel computes, in plain torch. This runs on any device, and has gradients."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from .band import Band
+
+
+def _exact(x: Tensor) -> Tensor:
+    return x if x.dtype == torch.float64 else x.float()
+
+
+def _picture(x: Tensor, like: Tensor) -> Tensor:
+    return x.to(like.dtype).contiguous(memory_format=torch.channels_last)
+
+
+def _along(x: Tensor, band: Band, dim: int) -> Tensor:
+    shape = (-1, 1) if dim == 2 else (-1,)
+    start, weights = band.start.long(), band.weight.unbind(1)
+    out = x.index_select(dim, start) * weights[0].view(shape)
+    for tap, weight in enumerate(weights[1:], 1):
+        out = out + x.index_select(dim, start + tap) * weight.view(shape)
+    return out
+
+
+def resample(source: Tensor, rows: Band, columns: Band, base: Tensor | None = None, gain: float = 1.0) -> Tensor:
+    """base + gain * (rows ⊗ columns) source."""
+    out = gain * _along(_along(_exact(source), rows, 2), columns, 3)
+    return _picture(out if base is None else out + base, source)
+
+
+def _sample(source: Tensor, flow: Tensor, mode: str, stride: int = 1) -> Tensor:
+    height, width = flow.shape[2:]
+    dx, dy = flow.unbind(1)
+    x = (dx + torch.arange(width, device=flow.device)) * stride
+    y = (dy + torch.arange(height, device=flow.device).unsqueeze(1)) * stride
+    grid = torch.stack([(2 * x + 1) / source.shape[3] - 1, (2 * y + 1) / source.shape[2] - 1], -1)
+    return F.grid_sample(_exact(source), grid, mode, "border", align_corners=False)
+
+
+def blend(
+    sources: Sequence[Tensor],
+    flows: Tensor | None,
+    weights: Tensor,
+    offset: Tensor | None = None,
+    scale: int = 1,
+    stride: int = 1,
+) -> Tensor:
+    """offset + Σ weights[j] * sources[j](stride * (pixel + scale * flows[j])), sampled bicubically.
+
+    The fields are enlarged bilinearly by `scale`. Sources past the last flow stay where they are,
+    and a single source serves every weight.
+    """
+
+    def enlarged(field: Tensor) -> Tensor:
+        return F.interpolate(field, scale_factor=scale, mode="bilinear") if scale > 1 else field
+
+    moves = [] if flows is None else flows.split(2, 1)
+    out = None if offset is None else enlarged(offset)
+    for j, weight in enumerate(weights.split(1, 1)):
+        term = sources[j % len(sources)]
+        if j < len(moves):
+            term = _sample(term, scale * enlarged(moves[j]), "bicubic", stride)
+        term = term * enlarged(weight)
+        out = term if out is None else out + term
+    assert out is not None
+    return _picture(out, sources[0])
+
+
+def deform(source: Tensor, flows: Tensor, masks: Tensor | None = None) -> Tensor:
+    """masks[g] * source(pixel + flows[g]), sampled bilinearly, for each group g of channels."""
+    size = source.shape[2:]
+    grouped = source.reshape(flows.shape[0] * flows.shape[1] // 2, -1, *size)
+    out = _sample(grouped, flows.reshape(-1, 2, *size), "bilinear")
+    if masks is not None:
+        out = out * masks.reshape(-1, 1, *size)
+    return out.reshape(source.shape).to(source.dtype)
+
+
+def pack(picture: Tensor, gain: Tensor, centre: Tensor | None, scale: int, dtype: torch.dtype) -> Tensor:
+    """gain * (RGB - centre) of each scale x scale cell, as 3 * scale² channels."""
+    n, _, height, width = gain.shape
+    cells = _exact(picture).narrow(1, 0, 3).reshape(n, 3, height, scale, width, scale)
+    cells = cells.permute(0, 3, 5, 1, 2, 4).reshape(n, -1, height, width)
+    if centre is not None:
+        cells = cells - centre.narrow(1, 0, 3).repeat(1, scale * scale, 1, 1)
+    return (cells * gain).to(dtype).contiguous(memory_format=torch.channels_last)
+
+
+def unpack(cells: Tensor, gain: Tensor, base: Tensor, scale: int) -> Tensor:
+    """base + gain * cells, put back in place: the adjoint of `pack`."""
+    n, _, height, width = gain.shape
+    detail = (cells * gain).reshape(n, scale, scale, 3, height, width).permute(0, 3, 4, 1, 5, 2)
+    detail = detail.reshape(n, 3, height * scale, width * scale)
+    return _picture(base + F.pad(detail, (0, 0, 0, 0, 0, 1)), base)
+
+
+def solve(residual: Tensor, rows: Tensor, columns: Tensor, alpha: Tensor) -> Tensor:
+    """Divides by rows[v] * columns[u] + alpha in the DCT-II basis: the FFT of the mirrored picture."""
+    height, width = residual.shape[2:]
+    mirrored = torch.cat([_exact(residual), _exact(residual).flip(2)], 2)
+    mirrored = torch.cat([mirrored, mirrored.flip(3)], 3)
+    # A mirrored signal has nothing at the Nyquist frequency, so any eigenvalue serves there.
+    rows = torch.cat([rows, rows.new_ones(1), rows.narrow(0, 1, height - 1).flip(0)])
+    columns = torch.cat([columns, columns.new_ones(1)])
+    spectrum = torch.fft.rfft2(mirrored) / (torch.outer(rows, columns) + alpha.view(-1, 1, 1, 1))
+    return _picture(torch.fft.irfft2(spectrum).narrow(2, 0, height).narrow(3, 0, width), residual)

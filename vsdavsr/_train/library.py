@@ -1,0 +1,116 @@
+"""The photographs and footage that scenes are made from."""
+
+import zlib
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import islice
+from pathlib import Path
+
+import av
+import cv2
+import numpy as np
+from numpy.random import Generator
+
+from .._errors import InputError
+
+_IMAGES = {".jpg", ".jpeg", ".png", ".tif", ".tiff", ".webp", ".bmp"}
+_MOVIES = {".mp4", ".mkv", ".mov", ".webm", ".avi", ".m4v", ".mxf", ".y4m"}
+_HELD_OUT = 8  # one photograph in this many, and this share of each clip's end, is for validation
+
+
+def _files(roots: Sequence[Path], suffixes: set[str]) -> list[Path]:
+    for root in roots:
+        if not root.exists():
+            raise InputError(f"{root}: no such folder")
+    found = (path for root in roots for path in (root.rglob("*") if root.is_dir() else [root]))
+    return sorted(path for path in found if path.suffix.lower() in suffixes)
+
+
+def _by_folder(files: list[Path]) -> list[list[Path]]:
+    folders: dict[Path, list[Path]] = {}
+    for file in files:
+        folders.setdefault(file.parent, []).append(file)
+    return list(folders.values())
+
+
+@lru_cache(maxsize=400)
+def _image(path: Path) -> np.ndarray:
+    image = cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_COLOR_RGB) if path.stat().st_size else None
+    if image is None:
+        raise InputError(f"{path}: not an image that can be read")
+    return image
+
+
+def _detail(image: np.ndarray) -> float:
+    return float(np.abs(cv2.Laplacian(image[..., 1], cv2.CV_16S)).mean())
+
+
+class Photographs:
+    def __init__(self, roots: Sequence[Path], validation: bool) -> None:
+        files = _files(roots, _IMAGES)
+        chosen = [f for f in files if (zlib.crc32(f.name.encode()) % _HELD_OUT == 0) == validation]
+        self.folders = _by_folder(chosen or files)
+        if roots and not files:
+            raise InputError(f"{roots[0]}: no photographs ({', '.join(sorted(_IMAGES))})")
+
+    def crop(self, rng: Generator, side: int) -> np.ndarray:
+        """A square with some detail. A folder counts by the root of its size, so none rules."""
+        shares = np.sqrt([min(len(folder), 40) for folder in self.folders])
+        crops = []
+        for _ in range(rng.integers(1, 5)):
+            folder = self.folders[rng.choice(len(shares), p=shares / shares.sum())]
+            image = _image(folder[rng.integers(len(folder))])
+            # Scaling down buries the JPEG blocks.
+            span = min(int(side * np.exp(rng.uniform(0.15, 1.1))), *image.shape[:2])
+            top, left = (rng.integers(length - span + 1) for length in image.shape[:2])
+            crops.append(cv2.resize(image[top : top + span, left : left + span], (side, side), interpolation=cv2.INTER_AREA))
+        best = max(crops, key=_detail)
+        if rng.random() < 0.3:  # as cameras sharpen
+            amount = rng.uniform(0.2, 0.9)
+            best = cv2.addWeighted(best, 1 + amount, cv2.GaussianBlur(best, (0, 0), rng.uniform(0.7, 1.5)), -amount, 0)
+        return best
+
+
+@lru_cache(maxsize=4096)
+def _length(clip: Path) -> tuple[int, float]:
+    """The frames of a movie, and its seconds."""
+    try:
+        with av.open(f"file:{clip}") as movie:
+            stream = movie.streams.video[0]
+            times = [float(p.pts * p.time_base) for p in movie.demux(stream) if p.pts is not None and p.time_base]
+            return len(times), max(times, default=0.0)
+    except (av.FFmpegError, IndexError) as error:
+        raise InputError(f"{clip}: not a movie that can be read") from error
+
+
+def _decode(clip: Path, seconds: float) -> Iterator[np.ndarray]:
+    with av.open(f"file:{clip}") as movie:
+        movie.seek(int(seconds * av.time_base))
+        for frame in movie.decode(video=0):
+            if frame.time >= seconds:
+                yield frame.to_ndarray(format="rgb24")
+
+
+class Footage:
+    """Movies, and folders of numbered images as REDS has them."""
+
+    def __init__(self, roots: Sequence[Path], validation: bool, exclude: Sequence[str] = ()) -> None:
+        self.validation = validation
+        clips = [[movie] for movie in _files(roots, _MOVIES)] + _by_folder(_files(roots, _IMAGES))
+        self.clips = [clip for clip in clips if not {clip[0].stem if len(clip) == 1 else clip[0].parent.name} & set(exclude)]
+        if roots and not self.clips:
+            raise InputError(f"{roots[0]}: no movies, and no folders of images")
+
+    def excerpt(self, rng: Generator, count: int) -> Iterator[np.ndarray]:
+        """Up to `count` frames in a row. A clip counts by the root of its length."""
+        lengths = [_length(clip[0])[0] if clip[0].suffix.lower() in _MOVIES else len(clip) for clip in self.clips]
+        shares = np.sqrt(lengths)
+        index = rng.choice(len(shares), p=shares / shares.sum())
+        clip, length = self.clips[index], lengths[index]
+        border = length - max(length // _HELD_OUT, count)
+        # A clip too short to split serves both purposes.
+        low, high = (0, length) if border < count else (border, length) if self.validation else (0, border)
+        start = int(rng.integers(low, max(low, high - count) + 1))
+        if clip[0].suffix.lower() in _MOVIES:
+            return islice(_decode(clip[0], _length(clip[0])[1] * (start - 0.5) / max(length - 1, 1) if start else 0), count)
+        return (_image.__wrapped__(path) for path in clip[start : start + count])
