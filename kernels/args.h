@@ -15,7 +15,7 @@ using std::int64_t;
 
 constexpr int kMaxSources = 8;
 
-enum class Type { f32, f16, bf16 };
+enum class Type { f32, f16, bf16, u8, u16 };
 
 // A strided [n, c, h, w] tensor. `data` is null for an optional argument that was left out.
 struct View {
@@ -93,6 +93,32 @@ struct Unpack {
 struct Spectral {
   View spectrum, out;
   const float *rows, *columns, *alpha;
+};
+
+// out = clamp(weights · pixel + zero), rounded if out holds integers: one plane of an output frame.
+struct Project {
+  View picture, out;
+  float weights[4], zero, low, high;
+};
+
+enum class Op : std::int32_t {
+  load, sample, store, constant, offset, scale, add, subtract, multiply, divide, minimum, maximum, absolute, root, exponential
+};
+
+// `to`, `a` and `b` are registers; for a load, `a` and `b` are how far to look across and down.
+struct Instruction {
+  Op op;
+  std::int32_t to, a, b, tensor, channel;
+  float constant;
+};
+
+constexpr int kRegisters = 96, kMaxTensors = 20;
+
+// Runs `code` at each pixel of `out`, which gives the size alone.
+struct Program {
+  View tensors[kMaxTensors], out;
+  const Instruction* code;
+  int length;
 };
 
 }  // namespace davsr

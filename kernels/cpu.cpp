@@ -4,6 +4,7 @@
 #include "cpu_blend.h"
 #include "cpu_deform.h"
 #include "cpu_pack.h"
+#include "cpu_program.h"
 #include "cpu_resample.h"
 
 namespace davsr {
@@ -47,6 +48,8 @@ template void run_rows(const Deform&, int, int64_t, int64_t);
 template void run_rows(const DeformBackward&, int, int64_t, int64_t);
 template void run_rows(const Pack&, int, int64_t, int64_t);
 template void run_rows(const Unpack&, int, int64_t, int64_t);
+template void run_rows(const Project&, int, int64_t, int64_t);
+template void run_rows(const Program&, int, int64_t, int64_t);
 template void run_rows(const Spectral&, int, int64_t, int64_t);
 
 }  // namespace davsr

@@ -1,4 +1,4 @@
-// The vector kernels between full-size pictures and the network's source-size features.
+// The vector kernels that change a picture's layout: to and from features, and to output planes.
 #pragma once
 
 #include "simd.h"
@@ -48,6 +48,30 @@ DAVSR_INLINE void rows(const Unpack& a, int64_t begin, int64_t end) {
           put<4>(to + at, base ? detail + get<4>(base + at) : detail);
         }
       }
+    }
+  }
+}
+
+template <class T>
+DAVSR_INLINE void project_row(const Project a, const float* __restrict from, T* __restrict to) {
+  for (int x = 0; x < a.out.w; ++x) {
+    float sum = a.zero;
+    DAVSR_UNROLL
+    for (int c = 0; c < 4; ++c) sum += a.weights[c] * from[4 * x + c];
+    sum = limit(sum, a.low, a.high);
+    to[x] = sizeof(T) == sizeof(float) ? T(sum) : T(int(sum + 0.5f));
+  }
+}
+
+template <int Lanes>
+DAVSR_INLINE void rows(const Project& a, int64_t begin, int64_t end) {
+  for (int64_t row = begin; row < end; ++row) {
+    const int n = row / a.out.h, y = row % a.out.h;
+    const float* from = a.picture.at(n, 0, y, 0);
+    switch (a.out.type) {
+      case Type::u8: project_row(a, from, a.out.at<std::uint8_t>(n, 0, y, 0)); break;
+      case Type::u16: project_row(a, from, a.out.at<std::uint16_t>(n, 0, y, 0)); break;
+      default: project_row(a, from, a.out.at(n, 0, y, 0));
     }
   }
 }

@@ -1,8 +1,9 @@
-// No GPU has run this file. All arithmetic and indexing is in portable.h, which the CPU tests run.
+// No GPU has run this file. All arithmetic and indexing is in portable.h and program.h,
+// which the CPU tests run.
 #include <cuda_runtime.h>
 
 #include "launch.h"
-#include "portable.h"
+#include "program.h"
 
 namespace davsr {
 
@@ -24,5 +25,7 @@ template const char* launch(const Deform&, void*);
 template const char* launch(const Pack&, void*);
 template const char* launch(const Unpack&, void*);
 template const char* launch(const Spectral&, void*);
+template const char* launch(const Project&, void*);
+template const char* launch(const Program&, void*);
 
 }  // namespace davsr

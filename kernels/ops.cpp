@@ -1,5 +1,7 @@
 // Registers the kernels with torch through its stable ABI, so one build serves later releases.
 // Every op writes into tensors that vsdavsr/_ops/native.py has allocated and laid out.
+// Its last argument is the instruction set on the CPU, and the stream on CUDA: so nothing here
+// links against a CUDA build of torch.
 #include <torch/csrc/stable/accelerator.h>
 #include <torch/csrc/stable/library.h>
 #include <torch/csrc/stable/ops.h>
@@ -11,7 +13,7 @@
 
 #include "cpu.h"
 #include "launch.h"
-#include "portable.h"
+#include "program.h"
 
 namespace davsr {
 namespace {
@@ -21,14 +23,21 @@ using torch::stable::Tensor;
 using Maybe = std::optional<Tensor>;
 using Tensors = std::vector<Tensor>;
 
-View view(const Tensor& t) {
+Type type_of(const Tensor& t, bool integers) {
   const ScalarType type = t.scalar_type();
+  if (integers && type == ScalarType::Byte) return Type::u8;
+  if (integers && type == ScalarType::UInt16) return Type::u16;
+  if (type == ScalarType::Half) return Type::f16;
+  if (type == ScalarType::BFloat16) return Type::bf16;
+  STD_TORCH_CHECK(type == ScalarType::Float, "expected fp32, fp16 or bf16");
+  return Type::f32;
+}
+
+View view(const Tensor& t, bool integers = false) {
   STD_TORCH_CHECK(t.dim() == 4, "expected a tensor of 4 dimensions");
-  STD_TORCH_CHECK(type == ScalarType::Float || type == ScalarType::Half || type == ScalarType::BFloat16,
-                  "expected fp32, fp16 or bf16");
   View v;
   v.data = t.data_ptr();
-  v.type = type == ScalarType::Float ? Type::f32 : type == ScalarType::Half ? Type::f16 : Type::bf16;
+  v.type = type_of(t, integers);
   v.n = t.size(0), v.c = t.size(1), v.h = t.size(2), v.w = t.size(3);
   // torch leaves the stride of a dimension of size 1 arbitrary.
   v.sn = t.stride(0), v.sc = t.stride(1), v.sh = t.stride(2), v.sw = v.w > 1 ? t.stride(3) : v.sc == 1 ? v.c : 1;
@@ -53,6 +62,10 @@ bool suits(const Resample& a) { return picture(a.source) && picture(a.base) && p
 bool suits(const Spectral& a) { return picture(a.spectrum) && picture(a.out); }
 bool suits(const Pack& a) { return picture(a.picture) && planes(a.gain) && planes(a.centre) && cells(a.cells); }
 bool suits(const Unpack& a) { return picture(a.picture) && picture(a.base) && planes(a.gain) && cells(a.cells); }
+bool suits(const Project& a) { return picture(a.picture) && a.out.sw == 1 && a.out.type != Type::f16 && a.out.type != Type::bf16; }
+bool suits(const Program& a) {
+  return std::none_of(a.tensors, a.tensors + kMaxTensors, [](const View& v) { return v.type == Type::f16; });
+}
 bool suits(const Deform& a) {
   return a.out.type != Type::f16 && a.out.type == a.source.type && planes(a.flows) && planes(a.masks) &&
          a.source.h * a.source.sh < INT32_MAX;
@@ -63,26 +76,24 @@ bool suits(const Blend& a) {
 }
 
 template <class Args>
-void in_threads(const Args& args, int64_t level, int64_t count, int64_t grain) {
-  const int usable = std::clamp<int>(level, kBaseline, best_level());
+void in_threads(const Args& args, int64_t target, int64_t count, int64_t grain) {
+  const int usable = std::clamp<int>(target, kBaseline, best_level());
   torch::stable::parallel_for(0, count, grain, [&](int64_t begin, int64_t end) { run_rows(args, usable, begin, end); });
 }
 
 template <class Args>
-void run(const Args& args, const Tensor& out, int64_t level, int rows) {
+void run(const Args& args, const Tensor& out, int64_t target, int rows) {
   const View& v = output(args);
   if (out.is_cuda()) {
 #ifdef DAVSR_CUDA
     const torch::stable::accelerator::DeviceGuard guard(out.get_device_index());
-    void* stream = nullptr;
-    TORCH_ERROR_CODE_CHECK(aoti_torch_get_current_cuda_stream(out.get_device_index(), &stream));
-    const char* error = launch(args, stream);
+    const char* error = launch(args, reinterpret_cast<void*>(target));
     STD_TORCH_CHECK(!error, "CUDA launch failed: ", error);
 #else
     STD_TORCH_CHECK(false, "the kernels were built without CUDA");
 #endif
-  } else if (level > kPortable && suits(args)) {
-    in_threads(args, level, int64_t(v.n) * rows, 4);
+  } else if (target > kPortable && suits(args)) {
+    in_threads(args, target, int64_t(v.n) * rows, 4);
   } else {
     const int64_t threads = int64_t(grid_blocks(v.count())) * kBlockThreads;
     torch::stable::parallel_for(0, threads, kBlockThreads, [&](int64_t begin, int64_t end) {
@@ -104,11 +115,11 @@ const float* floats(const Tensor& t, int64_t count) {
 }
 
 void resample(Tensor source, Tensor row_start, Tensor row_weight, Tensor column_start, Tensor column_weight,
-              Maybe base, double gain, Tensor out, int64_t level) {
+              Maybe base, double gain, Tensor out, int64_t target) {
   const View o = view(out), s = view(source);
   const Resample args{shaped(s, o.n, o.c, s.h, s.w), shaped(view(base), o.n, o.c, o.h, o.w), o,
                       band(row_start, row_weight, o.h), band(column_start, column_weight, o.w), float(gain)};
-  run(args, out, level, o.h);
+  run(args, out, target, o.h);
 }
 
 Blend blend_args(const Tensors& sources, const Maybe& flows, const Tensor& weights, const Maybe& offset,
@@ -126,18 +137,18 @@ Blend blend_args(const Tensors& sources, const Maybe& flows, const Tensor& weigh
 }
 
 void blend(Tensors sources, Maybe flows, Tensor weights, Maybe offset, int64_t scale, int64_t stride, Tensor out,
-           int64_t level) {
-  run(blend_args(sources, flows, weights, offset, scale, stride, out), out, level, out.size(2));
+           int64_t target) {
+  run(blend_args(sources, flows, weights, offset, scale, stride, out), out, target, out.size(2));
 }
 
 void blend_backward(Tensor gradient, Tensors sources, Maybe flows, Tensor weights, int64_t scale, int64_t stride,
-                    Tensors d_sources, Maybe d_flows, Tensor d_weights, Maybe d_offset, int64_t level) {
+                    Tensors d_sources, Maybe d_flows, Tensor d_weights, Maybe d_offset, int64_t target) {
   const Blend forward = blend_args(sources, flows, weights, std::nullopt, scale, stride, gradient);
   const Blend d = blend_args(d_sources, d_flows, d_weights, d_offset, scale, stride, gradient);
   STD_TORCH_CHECK(suits(forward) && suits(d), "blend_backward needs interleaved fp32 pictures");
   BlendBackward args{forward, {}, d.flows, d.weights, d.offset};
   std::copy_n(d.sources, kMaxSources, args.sources);
-  in_threads(args, level, forward.out.n, 1);
+  in_threads(args, target, forward.out.n, 1);
 }
 
 Deform deform_args(const Tensor& source, const Tensor& flows, const Maybe& masks, const Tensor& out) {
@@ -146,36 +157,59 @@ Deform deform_args(const Tensor& source, const Tensor& flows, const Maybe& masks
   return {s, shaped(f, s.n, f.c, s.h, s.w), shaped(view(masks), s.n, f.c / 2, s.h, s.w), shaped(view(out), s.n, s.c, s.h, s.w)};
 }
 
-void deform(Tensor source, Tensor flows, Maybe masks, Tensor out, int64_t level) {
-  run(deform_args(source, flows, masks, out), out, level, out.size(2));
+void deform(Tensor source, Tensor flows, Maybe masks, Tensor out, int64_t target) {
+  run(deform_args(source, flows, masks, out), out, target, out.size(2));
 }
 
 void deform_backward(Tensor gradient, Tensor source, Tensor flows, Maybe masks, Tensor d_source, Tensor d_flows,
-                     Tensor d_masks, int64_t level) {
+                     Tensor d_masks, int64_t target) {
   const Deform forward = deform_args(source, flows, masks, gradient), d = deform_args(d_source, d_flows, d_masks, d_source);
   STD_TORCH_CHECK(suits(forward) && suits(d) && d.source.type == Type::f32 && d.source.sh == forward.source.sh &&
                       d.source.sw == forward.source.sw,
                   "deform_backward needs a dense fp32 or bf16 source");
-  in_threads(DeformBackward{forward, d.source, d.flows, d.masks}, level, forward.out.n, 1);
+  in_threads(DeformBackward{forward, d.source, d.flows, d.masks}, target, forward.out.n, 1);
 }
 
-void pack(Tensor picture, Tensor gain, Maybe centre, int64_t scale, Tensor out, int64_t level) {
+void pack(Tensor picture, Tensor gain, Maybe centre, int64_t scale, Tensor out, int64_t target) {
   const View g = view(gain);
   const Pack args{shaped(view(picture), g.n, 4, g.h * scale, g.w * scale), g, shaped(view(centre), g.n, 4, g.h, g.w),
                   shaped(view(out), g.n, 3 * scale * scale, g.h, g.w), int(scale)};
-  run(args, out, level, g.h);
+  run(args, out, target, g.h);
 }
 
-void unpack(Tensor cells, Tensor gain, Maybe base, int64_t scale, Tensor out, int64_t level) {
+void unpack(Tensor cells, Tensor gain, Maybe base, int64_t scale, Tensor out, int64_t target) {
   const View g = view(gain), o = shaped(view(out), g.n, 4, g.h * scale, g.w * scale);
   const Unpack args{shaped(view(cells), g.n, 3 * scale * scale, g.h, g.w), g, shaped(view(base), o.n, 4, o.h, o.w), o, int(scale)};
-  run(args, out, level, g.h);
+  run(args, out, target, g.h);
 }
 
-void spectral(Tensor spectrum, Tensor rows, Tensor columns, Tensor alpha, Tensor out, int64_t level) {
+void spectral(Tensor spectrum, Tensor rows, Tensor columns, Tensor alpha, Tensor out, int64_t target) {
   const View o = view(out);
   const Spectral args{shaped(view(spectrum), o.n, 4, o.h, o.w), o, floats(rows, 3 * o.h), floats(columns, 3 * o.w), floats(alpha, o.n)};
-  run(args, out, level, o.h);
+  run(args, out, target, o.h);
+}
+
+void project(Tensor picture, std::vector<double> terms, double low, double high, Tensor out, int64_t target) {
+  const View o = view(out, true);
+  STD_TORCH_CHECK(terms.size() == 5 && o.c == 1, "expected four weights, a zero level and one plane");
+  Project args{shaped(view(picture), o.n, 4, o.h, o.w), o, {}, float(terms[4]), float(low), float(high)};
+  std::copy_n(terms.begin(), 4, args.weights);
+  run(args, out, target, o.h);
+}
+
+void program(Tensor code, Tensors inputs, Tensors outputs, int64_t target) {
+  STD_TORCH_CHECK(!outputs.empty() && inputs.size() + outputs.size() <= kMaxTensors, "wrong number of tensors");
+  STD_TORCH_CHECK(code.scalar_type() == ScalarType::Int && code.is_contiguous() && code.size(1) * 4 == sizeof(Instruction), "not a program");
+  Program args{{}, view(outputs[0]), static_cast<Instruction*>(code.data_ptr()), int(code.size(0))};
+  args.out.c = 1;
+  inputs.insert(inputs.end(), outputs.begin(), outputs.end());
+  for (size_t i = 0; i < inputs.size(); ++i) {
+    View v = view(inputs[i]);
+    if (v.n == 1) v.n = args.out.n, v.sn = 0;
+    if (v.h == 1 && v.w == 1) v.h = args.out.h, v.w = args.out.w, v.sh = v.sw = 0;
+    args.tensors[i] = shaped(v, args.out.n, v.c, args.out.h, args.out.w);
+  }
+  run(args, outputs[0], target, args.out.h);
 }
 
 int64_t level() { return best_level(); }
@@ -192,17 +226,19 @@ bool has_cuda() {
 
 STABLE_TORCH_LIBRARY(vsdavsr, m) {
   m.def("resample(Tensor source, Tensor row_start, Tensor row_weight, Tensor column_start, Tensor column_weight, "
-        "Tensor? base, float gain, Tensor(a!) out, int level) -> ()");
+        "Tensor? base, float gain, Tensor(a!) out, int target) -> ()");
   m.def("blend(Tensor[] sources, Tensor? flows, Tensor weights, Tensor? offset, int scale, int stride, "
-        "Tensor(a!) out, int level) -> ()");
+        "Tensor(a!) out, int target) -> ()");
   m.def("blend_backward(Tensor gradient, Tensor[] sources, Tensor? flows, Tensor weights, int scale, int stride, "
-        "Tensor(a!)[] d_sources, Tensor(b!)? d_flows, Tensor(c!) d_weights, Tensor(d!)? d_offset, int level) -> ()");
-  m.def("deform(Tensor source, Tensor flows, Tensor? masks, Tensor(a!) out, int level) -> ()");
+        "Tensor(a!)[] d_sources, Tensor(b!)? d_flows, Tensor(c!) d_weights, Tensor(d!)? d_offset, int target) -> ()");
+  m.def("deform(Tensor source, Tensor flows, Tensor? masks, Tensor(a!) out, int target) -> ()");
   m.def("deform_backward(Tensor gradient, Tensor source, Tensor flows, Tensor? masks, Tensor(a!) d_source, "
-        "Tensor(b!) d_flows, Tensor(c!) d_masks, int level) -> ()");
-  m.def("pack(Tensor picture, Tensor gain, Tensor? centre, int scale, Tensor(a!) out, int level) -> ()");
-  m.def("unpack(Tensor cells, Tensor gain, Tensor? base, int scale, Tensor(a!) out, int level) -> ()");
-  m.def("spectral(Tensor spectrum, Tensor rows, Tensor columns, Tensor alpha, Tensor(a!) out, int level) -> ()");
+        "Tensor(b!) d_flows, Tensor(c!) d_masks, int target) -> ()");
+  m.def("pack(Tensor picture, Tensor gain, Tensor? centre, int scale, Tensor(a!) out, int target) -> ()");
+  m.def("unpack(Tensor cells, Tensor gain, Tensor? base, int scale, Tensor(a!) out, int target) -> ()");
+  m.def("spectral(Tensor spectrum, Tensor rows, Tensor columns, Tensor alpha, Tensor(a!) out, int target) -> ()");
+  m.def("project(Tensor picture, float[] terms, float low, float high, Tensor(a!) out, int target) -> ()");
+  m.def("program(Tensor code, Tensor[] inputs, Tensor(a!)[] outputs, int target) -> ()");
   m.def("level() -> int");
   m.def("has_cuda() -> bool");
 }
@@ -218,6 +254,8 @@ static void forward_ops(torch::stable::detail::StableLibrary& m) {
   m.impl("deform", TORCH_BOX(&deform));
   m.impl("pack", TORCH_BOX(&pack));
   m.impl("unpack", TORCH_BOX(&unpack));
+  m.impl("project", TORCH_BOX(&project));
+  m.impl("program", TORCH_BOX(&program));
   m.impl("spectral", TORCH_BOX(&spectral));
 }
 

@@ -22,6 +22,10 @@ DAVSR_HD void store(const View& v, int n, int c, int y, int x, float value) {
     *v.at<c10::Half>(n, c, y, x) = value;
   } else if (v.type == Type::bf16) {
     *v.at<c10::BFloat16>(n, c, y, x) = value;
+  } else if (v.type == Type::u8) {
+    *v.at<std::uint8_t>(n, c, y, x) = int(value + 0.5f);
+  } else if (v.type == Type::u16) {
+    *v.at<std::uint16_t>(n, c, y, x) = int(value + 0.5f);
   } else {
     *v.at(n, c, y, x) = value;
   }
@@ -135,6 +139,12 @@ DAVSR_HD float element(const Unpack& a, int n, int c, int y, int x) {
   if (c == 3) return base;
   const int row = y / a.scale, column = x / a.scale, cell = y % a.scale * a.scale + x % a.scale;
   return base + load(a.gain, n, 0, row, column) * load(a.cells, n, cell * 3 + c, row, column);
+}
+
+DAVSR_HD float element(const Project& a, int n, int, int y, int x) {
+  float sum = a.zero;
+  for (int c = 0; c < 4; ++c) sum += a.weights[c] * load(a.picture, n, c, y, x);
+  return limit(sum, a.low, a.high);
 }
 
 // Frequency (y, x) of the result as a mix of itself and its three mirror images.

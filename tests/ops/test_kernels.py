@@ -41,11 +41,16 @@ def cases(h, w, scale, device=CPU, dtype=torch.float32):
         ("deform", (planes, flows), [planes, flows]),
         ("pack", (big[0], gain, offset, scale, dtype), [big[0]]),
         ("unpack", (cells, gain, big[0], scale), [cells, big[0]]),
+        *(("project", (big[0], [50, 120, -30, 0, 16], 0, 150, to), []) for to in (torch.uint8, torch.uint16, dtype)),
         ("solve", (small, rows.eigenvalues, columns.eigenvalues, alpha), [small, alpha]),
     ]
 
 
 def assert_near(actual, expected, name):
+    assert actual.dtype == expected.dtype, name
+    if not expected.is_floating_point():
+        assert ((actual.float() - expected.float()).abs() > 0).float().mean() < 0.01, name
+        return
     tolerance = {torch.float32: 1e-4, torch.float16: 2e-3, torch.bfloat16: 2e-2}[expected.dtype]
     scaled = tolerance * max(1.0, float(expected.detach().abs().max()))
     torch.testing.assert_close(actual, expected, atol=scaled, rtol=0, msg=lambda text: f"{name}: {text}")
@@ -76,6 +81,8 @@ def test_forward(level, scale, dtype):
 def test_backward(level, scale):
     for size in SIZES:
         for name, arguments, inputs in cases(*size, scale):
+            if not inputs:
+                continue
             for tensor in inputs:
                 tensor.requires_grad_()
             ours, theirs = getattr(native, name)(*arguments), getattr(reference, name)(*arguments)
@@ -110,7 +117,7 @@ def test_opcheck(monkeypatch):
     monkeypatch.setattr(native, "_ops", Recorder())
     for name, arguments, _ in cases(5, 6, 2):
         getattr(native, name)(*arguments)
-    assert len(calls) == 6
+    assert len(calls) == 7
     for name, arguments in calls.items():
         assert arguments[-1] == level
         arguments[-2].zero_()

@@ -1,0 +1,1 @@
+"""DAVSR itself: tensors in, tensors out."""

@@ -14,7 +14,8 @@ class Architecture(BaseModel):
     rounds: Annotated[int, Field(ge=1, le=8)] = 3
     shared: bool = True  # one RVE serves every round
     inner_scale: Literal[2, 4] = 2  # the rounds work at this scale, whatever the output's
-    channels: Width = 48
+    detail_scale: Literal[2, 4] = 4  # and the output is made at no more than this, then resized
+    channels: Width = 32
     carried: Width = 16  # the channels that a frame hands to its neighbours
     order: Literal[1, 2] = 2  # neighbours on each side
     branch_blocks: Depth = 0

@@ -8,10 +8,12 @@ import torch
 from torch import Tensor, nn
 
 from .. import _ops as ops
+from .._ops import fused, to_features
 from .architecture import Architecture
-from .degradation import Degradation, even_weights, rescale
-from .layers import Cells, Conv, each, spread, to_features, to_fields
-from .motion import FlowRefiner, exposure_flows, velocity
+from .degradation import Degradation, even_weights
+from .layers import Cells, Conv, each
+from .motion import FlowRefiner, exposure_paths, first_velocity, rates
+from .resampling import rescale
 from .rve import RVE
 from .state import Camera, Estimate, Evidence, Key, Link, Proposal, Source
 from .tail import FEATURES, Tail
@@ -22,6 +24,19 @@ Neighbours = tuple[Sequence[Proposal], Sequence[Proposal]]
 def _operator(evidence: Evidence, picture: Tensor) -> Degradation:
     height, width = evidence.source.gain.shape[2:]
     return Degradation(height, width, picture.shape[2] // height, evidence.camera.blur, picture.device)
+
+
+@fused
+def _side(dtype: torch.dtype, present: Tensor, *links: Tensor) -> tuple[Tensor, ...]:
+    """From the flow and the cues of each link on one side."""
+    flows, cues = ([field * there for field, there in zip(links[k::2], present.split(1, 1), strict=False)] for k in (0, 1))
+    return torch.cat(flows, 1), to_features([*(cues * 2)[:2], present], dtype)
+
+
+@fused
+def _features(detail: Tensor, contrast: Tensor, gain: Tensor, sigma: Tensor, constants: Tensor, dtype: torch.dtype) -> Tensor:
+    noise = sigma / 255 * gain
+    return to_features([detail * gain, contrast * gain, 4 * noise / (1 + noise), constants], dtype)
 
 
 class DAVSR(nn.Module):
@@ -39,27 +54,28 @@ class DAVSR(nn.Module):
         for parameter in self.schedule[-1].parameters():
             nn.init.zeros_(parameter)
 
-    def restore(self, x: Estimate, evidence: Evidence, neighbours: Callable[[Proposal], Neighbours], rounds: int) -> Key:
-        """Algorithm 1, from the first guess `x`, for all the frames of a clip at once."""
+    def restore(self, evidence: Evidence, neighbours: Callable[[Proposal], Neighbours], rounds: int) -> Key:
+        """Algorithm 1, for all the frames of a clip at once."""
+        x = self.first_guess(evidence)  # X_0
         for k in range(rounds):
-            z = self.data_step(k, x, evidence)  # Z_k = FDT(X_k-1 | Y, K, s, alpha_k)
-            x = self.prior_step(k, z, neighbours(z), evidence)  # X_k = RVE(Z_k | beta_k)
+            z, correction = self.data_step(k, x, evidence)  # Z_k = FDT(X_k-1 | Y, K, s, alpha_k)
+            proposal = self.propose(k, z, correction, evidence)
+            x = self.prior_step(k, proposal, neighbours(proposal), evidence)  # X_k = RVE(Z_k | beta_k)
         return self.finish(x, evidence)
 
-    def begin(self, source: Source, camera: Camera, links: Sequence[Sequence[Link]], dtype: torch.dtype) -> tuple[Estimate, Evidence]:
-        """X_0, from the links to the frames before and after."""
-        flows, cues = [], []
-        for side, gaps in zip(links, camera.gaps.unbind(1), strict=True):
-            present = each((gaps != 0).float()).split(1, 1)
-            flows.append(torch.cat([link.flow * there for link, there in zip(side, present, strict=False)], 1))
-            fields = [link.cues * there for link, there in zip(side, present, strict=False)]
-            cues.append(to_features([*(fields * 2)[:2], spread(torch.cat(present, 1), source.gain)], dtype))
-        noise = each(camera.sigma) / 255 * source.gain
-        constants = spread(self._conditions(camera).narrow(1, 2, 3), source.gain)
-        fields = [source.detail * source.gain, source.contrast * source.gain, 4 * noise / (1 + noise), constants]
-        evidence = Evidence(source, camera, to_features(fields, dtype), (cues[0], cues[1]))
-        pair = flows[0], flows[1]
-        return Estimate(rescale(source.picture, 1, self.size.inner_scale), pair, velocity(pair, camera.gaps), None), evidence
+    def gather(self, source: Source, camera: Camera, links: Sequence[Sequence[Link]], dtype: torch.dtype) -> Evidence:
+        """The evidence about a frame, from its links to the frames before and after."""
+        (before, before_cues), (after, after_cues) = (
+            _side(dtype, each((gaps != 0).float()), *(field for link in side for field in (link.flow, link.cues)))
+            for side, gaps in zip(links, camera.gaps.unbind(1), strict=True)
+        )
+        constants = each(self._conditions(camera).narrow(1, 2, 3))
+        features = _features(source.detail, source.contrast, source.gain, each(camera.sigma), constants, dtype)
+        return Evidence(source, camera, features, (before, after), (before_cues, after_cues))
+
+    def first_guess(self, evidence: Evidence) -> Estimate:
+        picture = rescale(evidence.source.picture, 1, self.size.inner_scale)
+        return Estimate(picture, evidence.flows, first_velocity(*evidence.flows, rates(evidence.camera.gaps)), None)
 
     def weights(self, camera: Camera) -> tuple[Tensor, Tensor]:
         """alpha [n, rounds + 1] and beta [n, rounds]; the last alpha is for the closing data step.
@@ -68,7 +84,8 @@ class DAVSR(nn.Module):
         """
         mu, lam = self.schedule(self._conditions(camera)).split([self.size.rounds + 1, self.size.rounds], 1)
         variance = (camera.sigma.unsqueeze(1) ** 2 + 0.25) / 255**2
-        return 8000 * (3 * mu).exp() * variance + 1e-3, 0.04 * (2 * lam).exp()
+        floor = 1e-3 + 0.02 * min(camera.blur, 1.0)  # undoing lens blur magnifies any error in the paths
+        return 8000 * (3 * mu).exp() * variance + floor, 0.04 * (2 * lam).exp()
 
     def residual(self, x: Estimate, evidence: Evidence) -> Tensor:
         """Y - AX."""
@@ -85,11 +102,15 @@ class DAVSR(nn.Module):
         solved = operator.solve(residual, alpha / operator.scale**2)
         if path is not None:
             solved = ops.blend([solved], path, even_weights(path))
-        return replace(x, picture=operator.spread(solved, x.picture)), to_fields(solved) / operator.scale**2
+        # Without lens blur A Aᵀ is near enough to a constant, and we save two passes.
+        correction = operator.shrink(operator.spread(solved)) if evidence.camera.blur else solved / operator.scale**2
+        return replace(x, picture=operator.spread(solved, x.picture)), correction
 
-    def data_step(self, k: int, x: Estimate, evidence: Evidence) -> Proposal:
-        alpha, beta = self.weights(evidence.camera)
-        return self._rve(k).propose(*self.fdt(x, evidence, alpha.select(1, k)), beta.select(1, k), evidence)
+    def data_step(self, k: int, x: Estimate, evidence: Evidence) -> tuple[Estimate, Tensor]:
+        return self.fdt(x, evidence, self.weights(evidence.camera)[0].select(1, k))
+
+    def propose(self, k: int, z: Estimate, correction: Tensor, evidence: Evidence) -> Proposal:
+        return self._rve(k).propose(z, correction, self.weights(evidence.camera)[1].select(1, k), evidence)
 
     def prior_step(self, k: int, z: Proposal, neighbours: Neighbours, evidence: Evidence) -> Estimate:
         return self._rve(k).enhance(z, *neighbours, evidence)
@@ -98,7 +119,7 @@ class DAVSR(nn.Module):
         """Adds the detail that only the output's scale can hold; a closing data step keeps it true."""
         key, camera = self.key(x, evidence), evidence.camera
         picture = ops.unpack(self.detail(x.hidden, camera.scale), evidence.source.reach, key.picture, camera.scale)
-        z, _ = self.fdt(replace(x, picture=picture), evidence, self.weights(camera)[0].select(1, -1))
+        z, _ = self.data_step(-1, replace(x, picture=picture), evidence)
         return replace(key, picture=z.picture)
 
     def key(self, x: Estimate, evidence: Evidence) -> Key:
@@ -116,8 +137,8 @@ class DAVSR(nn.Module):
         operator, source = _operator(evidence, x.picture), evidence.source.picture
         if not evidence.camera.exposed:
             return operator.shrink(x.picture, source, -1.0), None
-        path = exposure_flows(x, evidence.camera)
-        return source - operator.streak(x.picture, -path), path
+        path, back = exposure_paths(x, evidence.camera)
+        return source - operator.streak(x.picture, back), path
 
     @staticmethod
     def _conditions(camera: Camera) -> Tensor:

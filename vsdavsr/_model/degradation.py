@@ -11,22 +11,13 @@ from torch import Tensor
 
 from .. import _ops as ops
 from .._ops import Band
-
-
-def _cubic(x: np.ndarray) -> np.ndarray:
-    x = np.abs(x)
-    return np.where(x <= 1, (1.5 * x - 2.5) * x * x + 1, np.where(x < 2, ((2.5 - 0.5 * x) * x - 4) * x + 2, 0))
-
-
-def _mirrored(index: np.ndarray, size: int) -> np.ndarray:
-    index = index % (2 * size)
-    return np.minimum(index, 2 * size - 1 - index)
+from .resampling import cubic, mirrored
 
 
 def _taps(scale: int, blur: float, phase: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
     """K along one axis, for source pixel `phase`: antialiased bicubic after a Gaussian lens."""
     index = np.arange(-2 * scale, 4 * scale)
-    weight = _cubic((index + 0.5) / scale - 0.5 - phase)
+    weight = cubic((index + 0.5) / scale - 0.5 - phase)
     if radius := math.ceil(3 * blur * scale):
         weight = np.convolve(weight, np.exp(-0.5 * (np.arange(-radius, radius + 1) / max(blur * scale, 1e-3)) ** 2))
         index = np.arange(index[0] - radius, index[-1] + radius + 1)
@@ -40,7 +31,7 @@ def _band(size: int, scale: int, blur: float, density: int, device: torch.device
         index, weight = _taps(scale, blur, phase / density)
         pixel = np.repeat(np.arange(size), len(index))
         rows.append(pixel * density + phase)
-        columns.append(_mirrored(pixel * scale + np.tile(index, size), size * scale))
+        columns.append(mirrored(pixel * scale + np.tile(index, size), size * scale))
         values.append(np.tile(weight, size))
     entries = np.concatenate(rows), np.concatenate(columns), np.concatenate(values)
     return Band.of(*entries, (size * density, size * scale), device)
@@ -121,22 +112,3 @@ class Degradation:
 def even_weights(flows: Tensor) -> Tensor:
     n, channels, height, width = flows.shape
     return flows.new_full((1, 1, 1, width), 2 / channels).expand(n, channels // 2, height, width)
-
-
-@lru_cache(maxsize=64)
-def _resizing(size: int, old: int, new: int, device: torch.device) -> Band:
-    """Lanczos up; down, the same bicubic as A."""
-    centre = (np.arange(size // old * new)[:, None] + 0.5) * old / new - 0.5
-    column = np.floor(centre).astype(int) + np.arange(-8, 10)
-    x = column - centre
-    weight = _cubic(x * new / old) if new < old else np.sinc(x) * np.sinc(x / 3) * (np.abs(x) < 3)
-    row = np.repeat(np.arange(len(centre)), column.shape[1])
-    return Band.of(row, _mirrored(column, size).ravel(), (weight / weight.sum(1, keepdims=True)).ravel(), (len(centre), size), device)
-
-
-def rescale(picture: Tensor, old: int, new: int) -> Tensor:
-    """From `old` times the source's size to `new` times."""
-    if old == new:
-        return picture
-    rows, columns = (_resizing(size, old, new, picture.device) for size in picture.shape[2:])
-    return ops.resample(picture, rows, columns)

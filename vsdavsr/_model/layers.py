@@ -1,13 +1,27 @@
 """Small building blocks of the networks.
 
-The functions avoid torch's sigmoid and softmax, whose last bit depends on how threads split a tensor.
+The functions of fields use only what a `@fused` function can.
 """
+
+from functools import cache, reduce
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
 LEAK = 0.1
+
+
+@cache
+def _onednn_types() -> tuple[torch.dtype, ...]:
+    if not (torch.backends.mkldnn.is_available() and hasattr(torch.ops.mkldnn, "_convolution_pointwise")):
+        return ()
+    return (torch.float32, torch.bfloat16) if torch.ops.mkldnn._is_mkldnn_bf16_supported() else (torch.float32,)
+
+
+def _fusable(x: Tensor) -> bool:
+    """Whether oneDNN can finish a convolution's result while it is still in registers."""
+    return x.is_cpu and not torch.is_grad_enabled() and x.dtype in _onednn_types()
 
 
 class Conv(nn.Conv2d):
@@ -20,12 +34,21 @@ class Conv(nn.Conv2d):
         nn.init.zeros_(self.bias)
 
     def forward(self, input: Tensor) -> Tensor:
+        return self._conv_forward(input, *self._terms(input))
+
+    def activated(self, x: Tensor) -> Tensor:
+        if _fusable(x):
+            return torch.ops.mkldnn._convolution_pointwise(x, *self._terms(x), self.padding, self.stride, (1, 1), 1, "leaky_relu", [LEAK], "")
+        return F.leaky_relu_(self(x), LEAK)
+
+    def added(self, x: Tensor, other: Tensor) -> Tensor:
+        if _fusable(x):
+            return torch.ops.mkldnn._convolution_pointwise.binary(x, other, *self._terms(x), self.padding, self.stride, (1, 1), 1, "add", None, None, [], None)
+        return self(x).add_(other)
+
+    def _terms(self, x: Tensor) -> tuple[Tensor, Tensor]:
         assert self.bias is not None
-        return self._conv_forward(input, self.weight.to(input.dtype), self.bias.to(input.dtype))
-
-
-def activate(x: Tensor) -> Tensor:
-    return F.leaky_relu_(x, LEAK)
+        return self.weight.to(x.dtype), self.bias.to(x.dtype)
 
 
 class ResidualBlock(nn.Module):
@@ -34,7 +57,7 @@ class ResidualBlock(nn.Module):
         self.first, self.second = Conv(channels, channels), Conv(channels, channels, gain=0.3)
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.second(activate(self.first(x))).add_(x)
+        return self.second.added(self.first.activated(x), x)
 
 
 def blocks(channels: int, count: int) -> nn.Sequential:
@@ -49,11 +72,15 @@ class HalfSize(nn.Module):
         self.down, self.blocks = Conv(inputs, channels, stride=2), blocks(channels, count)
         self.up = Conv(channels, 4 * outputs, 1, gain=gain)
 
-    def forward(self, x: Tensor) -> Tensor:
-        cells = self.up(self.blocks(activate(self.down(x)))).permute(0, 2, 3, 1)
+    def forward(self, x: Tensor, base: Tensor | None = None) -> Tensor:
+        cells = self.up(self.blocks(self.down.activated(x))).permute(0, 2, 3, 1)
         n, height, width, _ = cells.shape
-        full = cells.reshape(n, height, width, 2, -1).transpose(2, 3).reshape(n, 2 * height, 2 * width, -1)
-        return full.permute(0, 3, 1, 2).narrow(2, 0, x.shape[2]).narrow(3, 0, x.shape[3])
+        # Rows of cells, split into their upper and lower halves, are the rows of the result.
+        rows = cells.reshape(n, height, width, 2, -1).transpose(2, 3)
+        if base is not None and base.shape[2:] == (2 * height, 2 * width):
+            rows, base = base.permute(0, 2, 3, 1).reshape(rows.shape) + rows, None
+        full = rows.reshape(n, 2 * height, 2 * width, -1).permute(0, 3, 1, 2).narrow(2, 0, x.shape[2]).narrow(3, 0, x.shape[3])
+        return full if base is None else base + full
 
 
 def _cell_map(scale: int) -> Tensor:
@@ -82,27 +109,23 @@ class Cells(nn.Module):
         return F.conv2d(features, weight.t().unflatten(1, (-1, 1, 1)).to(features.dtype))
 
 
-def to_features(fields: list[Tensor], dtype: torch.dtype) -> Tensor:
-    return torch.cat(fields, 1).to(dtype).contiguous(memory_format=torch.channels_last)
-
-
-def to_fields(features: Tensor) -> Tensor:
-    return features.to(torch.float32, memory_format=torch.contiguous_format).contiguous()
-
-
 def sigmoid(x: Tensor) -> Tensor:
-    return 1 / (1 + x.clamp(-20, 20).neg().exp())
+    return 1 / (1 + (-x).clamp(-20, 20).exp())
 
 
 def softmax(x: Tensor) -> Tensor:
-    powers = (x - x.detach().amax(1, keepdim=True)).clamp(min=-30).exp()
-    return powers / channel_sum(powers)
+    top = reduce(lambda a, b: a.maximum(b), x.detach().split(1, 1))
+    powers = (x - top).clamp(-30, 1).exp()
+    return powers * (1 / channel_sum(powers))
 
 
-def channel_sum(x: Tensor, size: int = 1) -> Tensor:
-    """The sum of the groups of `size` channels, in a fixed order."""
-    first, *rest = x.split(size, 1)
+def channel_sum(x: Tensor) -> Tensor:
+    first, *rest = x.split(1, 1)
     return sum(rest, first)
+
+
+def length(x: Tensor) -> Tensor:
+    return channel_sum(x.abs())
 
 
 def squash(x: Tensor) -> Tensor:
@@ -110,18 +133,6 @@ def squash(x: Tensor) -> Tensor:
     return x / (1 + x.abs())
 
 
-def smooth(x: Tensor, step: int = 1) -> Tensor:
-    """The mean of 3x3 pixels that lie `step` apart, with the border repeated."""
-    height, width = x.shape[2:]
-    x = F.pad(x, (step,) * 4, "replicate")
-    x = x.narrow(2, 0, height) + x.narrow(2, step, height) + x.narrow(2, 2 * step, height)
-    return (x.narrow(3, 0, width) + x.narrow(3, step, width) + x.narrow(3, 2 * step, width)) * (1 / 9)
-
-
 def each(values: Tensor) -> Tensor:
-    """[n] or [n, c] values, shaped to multiply fields."""
+    """Values for each frame of a batch, shaped to go with fields."""
     return values.reshape(values.shape[0], -1, 1, 1)
-
-
-def spread(values: Tensor, like: Tensor) -> Tensor:
-    return each(values).expand(-1, -1, *like.shape[2:])

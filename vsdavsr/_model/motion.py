@@ -2,23 +2,39 @@
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional as F
 
-from .. import _ops as ops
-from .layers import HalfSize, channel_sum, each, smooth, softmax, squash, to_features, to_fields
+from .._ops import fused, sample, shifted, smooth, to_features, to_fields
+from .layers import HalfSize, channel_sum, each, length, softmax, squash
 from .state import Camera, Estimate, Link, Source
 
-_REACH = 4  # how far away, in source pixels, a pixel looks for a better flow
+_NEARBY = ((0, -4), (0, 4), (-4, 0), (4, 0))  # where a pixel looks for a better flow
 _EXPOSURE_SAMPLES = 6
 
 
-def _mismatch(here: Source, there: Source, flows: Tensor) -> Tensor:
-    warped = ops.deform(there.luma.expand(-1, flows.shape[1] // 2, -1, -1), flows)
-    return (warped - here.luma).abs() * here.gain
+def _choices(flow: Tensor, reverse: Tensor) -> list[Tensor]:
+    return [flow, 0 * flow, -sample(reverse, flow), smooth(flow, 2), *(shifted(flow, *step) for step in _NEARBY)]
 
 
-def _length(flow: Tensor) -> Tensor:
-    return channel_sum(flow.abs())
+def _mismatch(here: Tensor, there: Tensor, gain: Tensor, flow: Tensor) -> Tensor:
+    return (sample(there, flow.detach()) - here).abs() * gain
+
+
+@fused
+def _audition(here: Tensor, there: Tensor, gain: Tensor, flow: Tensor, reverse: Tensor, contrast: Tensor, dtype: torch.dtype) -> tuple[Tensor, ...]:
+    choices = _choices(flow, reverse)
+    errors = torch.cat([_mismatch(here, there, gain, choice) for choice in choices], 1)
+    apart = torch.cat([length(choice - flow) for choice in choices[1:]], 1)
+    return errors, to_features([2 * squash(errors), 2 * squash(apart), contrast * gain], dtype)
+
+
+@fused
+def _choose(here: Tensor, there: Tensor, gain: Tensor, flow: Tensor, reverse: Tensor, errors: Tensor, scores: Tensor, prior: Tensor, strictness: Tensor) -> tuple[Tensor, ...]:
+    choices = _choices(flow, reverse)
+    shares = softmax(to_fields(scores) + prior - strictness * smooth(errors)).split(1, 1)
+    first, *rest = (choice * share for choice, share in zip(choices, shares, strict=True))
+    refined = sum(rest, first)
+    cues = [_mismatch(here, there, gain, refined), errors.narrow(1, 1, 1), length(choices[2] - flow)]
+    return refined, 2 * squash(torch.cat(cues, 1))
 
 
 class FlowRefiner(nn.Module):
@@ -35,60 +51,64 @@ class FlowRefiner(nn.Module):
         self.strictness = nn.Parameter(torch.tensor(1.0))
 
     def forward(self, here: Source, there: Source, flow: Tensor, reverse: Tensor, dtype: torch.dtype) -> Link:
-        height, width = flow.shape[2:]
-        back = -ops.deform(reverse, flow)
-        padded = F.pad(flow, (_REACH,) * 4, "replicate")
-        corners = ((0, _REACH), (2 * _REACH, _REACH), (_REACH, 0), (_REACH, 2 * _REACH))
-        nearby = [padded.narrow(2, y, height).narrow(3, x, width) for y, x in corners]
-        choices = torch.cat([flow, torch.zeros_like(flow), back, smooth(flow, 2), *nearby], 1)
-        errors = _mismatch(here, there, choices)
-        apart = (choices.narrow(1, 2, 14).unflatten(1, (7, 2)) - flow.unsqueeze(1)).abs()
-        apart = squash(apart.select(2, 0) + apart.select(2, 1))
-        scores = to_fields(self.net(to_features([2 * squash(errors), 2 * apart, here.contrast * here.gain], dtype)))
-        shares = softmax(scores + self.prior.view(1, -1, 1, 1) - 8 * self.strictness * smooth(errors))
-        refined = channel_sum((choices.unflatten(1, (8, 2)) * shares.unsqueeze(2)).flatten(1, 2), 2)
-        cues = [_mismatch(here, there, refined.detach()), errors.narrow(1, 1, 1), _length(back - flow)]
-        return Link(refined, 2 * squash(torch.cat(cues, 1)))
+        given = here.luma, there.luma, here.gain, flow, reverse
+        errors, features = _audition(*given, here.contrast, dtype)
+        return Link(*_choose(*given, errors, self.net(features), self.prior.view(1, -1, 1, 1), 8 * self.strictness.view(1, 1, 1, 1)))
+
+
+@fused
+def _chain(here: Tensor, far: Tensor, gain: Tensor, near: Tensor, onward: Tensor, cues: Tensor) -> tuple[Tensor, ...]:
+    flow = near + sample(onward, near.detach())
+    return flow, torch.cat([2 * squash(_mismatch(here, far, gain, flow)), sample(cues.narrow(1, 1, 2), near.detach())], 1)
 
 
 def chain(here: Source, far: Source, near: Link, onward: Link) -> Link:
     """The link to the frame after next."""
-    flow = near.flow + ops.deform(onward.flow, near.flow.detach())
-    cues = ops.deform(onward.cues, near.flow.detach()).narrow(1, 1, 2)
-    return Link(flow, torch.cat([2 * squash(_mismatch(here, far, flow.detach())), cues], 1))
+    return Link(*_chain(here.luma, far.luma, here.gain, near.flow, onward.flow, onward.cues))
 
 
-def velocity(flows: tuple[Tensor, Tensor], gaps: Tensor, leanings: Tensor | None = None) -> Tensor:
+def rates(gaps: Tensor) -> Tensor:
+    """[n, 4, 1, 1]: 1 / gap, and 0 where there is no neighbour."""
+    present = (gaps != 0).float()
+    return each(present / (gaps + (1 - present)))
+
+
+def velocity(before: Tensor, after: Tensor, rates: Tensor, leanings: Tensor | None = None) -> Tensor:
     """The speed at a key frame: that of a parabola through its neighbours, plus learned leanings.
 
     The leanings are towards one side, and towards each frame after next.
     """
-    present = (gaps != 0).float()
-    rates = present / (gaps + (1 - present))
-    before, after = ([f * each(rates.select(1, side).select(1, i)) for i, f in enumerate(flows[side].split(2, 1))] for side in (0, 1))
-    near = rates.select(2, 0).abs()
-    share = near / near.sum(1, keepdim=True).clamp(min=1e-6)
-    result = before[0] * each(share.select(1, 0)) + after[0] * each(share.select(1, 1))
+    sides = rates.split(2, 1)
+    speeds = [[f * r for f, r in zip(flows.split(2, 1), side.split(1, 1), strict=False)] for flows, side in zip((before, after), sides, strict=True)]
+    early, late = (side.narrow(1, 0, 1).abs() for side in sides)
+    result = (speeds[0][0] * early + speeds[1][0] * late) / (early + late + 1e-9)
     if leanings is None:
         return result
-    lean = leanings.split(1, 1)
-    result = result + lean[0] * (after[0] - before[0]) * each(present.select(2, 0).prod(1))
-    for side, speeds in enumerate((before, after)):
-        if len(speeds) > 1:
-            result = result + lean[1 + side] * (speeds[0] - speeds[1]) * each(present.select(1, side).select(1, 1))
+    lean, present = leanings.split(1, 1), (1e6 * rates.abs()).clamp(0, 1).split(1, 1)
+    result = result + (speeds[1][0] - speeds[0][0]) * (lean[0] * present[0] * present[2])
+    for side, (near, *far) in enumerate(speeds):
+        for speed in far:
+            result = result + (near - speed) * (lean[1 + side] * present[2 * side + 1])
     return result
 
 
-def exposure_flows(estimate: Estimate, camera: Camera) -> Tensor:
-    """Where each pixel of a key frame lies at evenly spaced moments of its exposure."""
-    moments = (torch.arange(_EXPOSURE_SAMPLES // 2, device=camera.shutter.device) + 0.5) / _EXPOSURE_SAMPLES
-    # Widened so that the samples have the variance of the whole exposure.
-    times = camera.shutter.unsqueeze(1) * moments * (1 - _EXPOSURE_SAMPLES**-2) ** -0.5
+first_velocity = fused(velocity)
+
+
+@fused
+def _paths(before: Tensor, after: Tensor, speed: Tensor, rates: Tensor, shutter: Tensor) -> tuple[Tensor, ...]:
     places = []
-    for side, sign in enumerate((-1, 1)):
-        gap = each(camera.gaps.select(1, side).select(1, 0))
-        present = (gap != 0).float()
-        bend = (estimate.flows[side].narrow(1, 0, 2) - estimate.velocity * gap) * (present / (gap * gap + 1 - present))
-        for time in times.unbind(1):
-            places.append((estimate.velocity * sign + bend * each(time)) * each(time))
-    return torch.cat(places, 1)
+    for sign, flows, side in zip((-1, 1), (before, after), rates.split(2, 1), strict=True):
+        rate = side.narrow(1, 0, 1)
+        bend = (flows.narrow(1, 0, 2) * rate - speed) * rate
+        for k in range(_EXPOSURE_SAMPLES // 2):
+            # Widened so that the samples have the variance of the whole exposure.
+            time = shutter * ((k + 0.5) / (_EXPOSURE_SAMPLES**2 - 1) ** 0.5)
+            places.append((speed * sign + bend * time) * time)
+    path = torch.cat(places, 1)
+    return path, -path
+
+
+def exposure_paths(estimate: Estimate, camera: Camera) -> tuple[Tensor, ...]:
+    """Where each pixel of a key frame lies at evenly spaced moments of its exposure, and the way back."""
+    return _paths(*estimate.flows, estimate.velocity, rates(camera.gaps), each(camera.shutter))

@@ -1,11 +1,28 @@
 """What the model knows of each source frame. Every tensor has a batch of frames as its first axis."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, fields
 
 import torch
 from torch import Tensor
 
-from .layers import channel_sum, smooth
+from .._ops import fused, smooth, to_features
+from .layers import channel_sum
+
+
+@fused
+def _details(planes: Tensor) -> tuple[Tensor, ...]:
+    rgb = planes.narrow(1, 0, 3)
+    red, green, blue = rgb.split(1, 1)
+    detail = rgb - smooth(rgb)
+    return to_features([planes], torch.float32), 0.25 * red + 0.625 * green + 0.125 * blue, detail, channel_sum(detail * detail)
+
+
+@fused
+def _contrast(energy: Tensor) -> tuple[Tensor, ...]:
+    variance = smooth(energy) / 3
+    contrast, norm = variance.sqrt(), (variance + 0.04**2).sqrt()
+    return contrast, 1 / norm, 0.25 * norm * contrast / (contrast + 0.002)
 
 
 @dataclass(frozen=True)
@@ -26,14 +43,8 @@ class Source:
 
         So a flat colour passes through exactly, whatever its value.
         """
-        rgb = planes.narrow(1, 0, 3)
-        red, green, blue = rgb.split(1, 1)
-        detail = rgb - smooth(rgb)
-        variance = smooth(channel_sum(detail * detail)) * (1 / 3)
-        picture = planes.contiguous(memory_format=torch.channels_last)
-        luma = 0.25 * red + 0.625 * green + 0.125 * blue
-        contrast, norm = variance.sqrt(), (variance + 0.04**2).sqrt()
-        return cls(picture, planes, luma, detail, contrast, 1 / norm, 0.25 * norm * contrast / (contrast + 0.002))
+        picture, luma, detail, energy = _details(planes)
+        return cls(picture, planes, luma, detail, *_contrast(energy))
 
 
 @dataclass(frozen=True)
@@ -63,7 +74,8 @@ class Evidence:
     source: Source
     camera: Camera
     features: Tensor
-    cues: tuple[Tensor, Tensor]  # for the neighbours before, and after
+    flows: tuple[Tensor, Tensor]  # to the neighbours before, and after; nearest first
+    cues: tuple[Tensor, Tensor]
 
 
 @dataclass(frozen=True)
@@ -71,7 +83,7 @@ class Estimate:
     """A key frame, which is the sharp picture in the middle of an exposure, and its motion."""
 
     picture: Tensor
-    flows: tuple[Tensor, Tensor]  # to the neighbours before, and after; nearest first
+    flows: tuple[Tensor, Tensor]
     velocity: Tensor
     hidden: Tensor | None
 
@@ -96,3 +108,8 @@ class Key:
     flows: Tensor  # to the frame before, then to the frame after
     velocity: Tensor
     features: Tensor
+
+
+def mapped[T: (Source, Link, Key)](function: Callable[[Tensor], Tensor], item: T) -> T:
+    """The same state, with `function` applied to each of its tensors."""
+    return type(item)(*(function(getattr(item, field.name)) for field in fields(item)))

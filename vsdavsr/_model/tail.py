@@ -4,21 +4,75 @@ import torch
 from torch import Tensor, nn
 
 from .. import _ops as ops
+from .._ops import fused, sample, smooth, to_features, to_fields
 from .architecture import Architecture
-from .layers import HalfSize, channel_sum, each, smooth, softmax, spread, squash, to_features, to_fields
+from .layers import HalfSize, each, length, softmax, squash
 from .state import Key
 
 FEATURES = 8
 
 
-def _trace(path: Tensor) -> Tensor:
-    """Inverts a displacement: from where pixels go, to where they came from."""
-    return -ops.deform(path, -path.detach())
+def _inverse(path: Tensor) -> Tensor:
+    """From where pixels go, to where they came from."""
+    return -sample(path, -path.detach())
 
 
 def extrapolate(key: Key, time: Tensor, scale: int) -> Tensor:
     """At the ends of a shot, motion simply goes on."""
-    return ops.blend([key.picture], _trace(key.velocity * each(time)), torch.ones_like(key.gain), None, scale)
+    return ops.blend([key.picture], _inverse(key.velocity * each(time)), torch.ones_like(key.gain), None, scale)
+
+
+@fused
+def _paths(onward: Tensor, back: Tensor, first_speed: Tensor, second_speed: Tensor, gap: Tensor, t: Tensor) -> tuple[Tensor, ...]:
+    """Hermite's cubic: each end bends the straight path by how its own velocity differs from it."""
+    u = 1 - t
+    bend = (first_speed * gap - onward) * (t * u * u) - (second_speed * gap + back) * (t * t * u)
+    return torch.cat([onward * t + bend, back * u + bend], 1), bend.detach()
+
+
+@fused
+def _follow(paths: Tensor, first: Tensor, second: Tensor, t: Tensor) -> tuple[Tensor, ...]:
+    """The flows to both key frames, and what the source frames look like along them."""
+    flows = [_inverse(path) for path in paths.split(2, 1)]
+    early, late = sample(first, flows[0].detach()), sample(second, flows[1].detach())
+    change = length((second - first).narrow(1, 0, 3))
+    return torch.cat(flows, 1), (flows[1] - flows[0]).detach(), early * (1 - t) + late * t, (late - early).narrow(1, 0, 3), change
+
+
+def _clash(flows: Tensor, bend: Tensor, t: Tensor) -> Tensor:
+    """How far the two sides disagree about the motion. Then one is wrong, so each may take the other's."""
+    to_first, to_second = flows.detach().split(2, 1)
+    return (to_first + bend) / t + (to_second + bend) / (1 - t)
+
+
+@fused
+def _soften(mixed: Tensor, change: Tensor, first_gain: Tensor, second_gain: Tensor) -> tuple[Tensor, ...]:
+    gain = first_gain.minimum(second_gain)
+    return smooth(mixed), 2 * squash(change * gain), gain
+
+
+@fused
+def _cues(flows: Tensor, bend: Tensor, motion: Tensor, mismatch: Tensor, change: Tensor, gain: Tensor, t: Tensor, dtype: torch.dtype) -> Tensor:
+    clash = _clash(flows, bend, t)
+    sizes = torch.cat([clash, motion / 4, motion - smooth(motion, 2), length(motion) / 2, length(clash)], 1)
+    moved = [sample(change, flow) for flow in flows.detach().split(2, 1)]
+    return to_features([2 * squash(mismatch * gain), change, *moved, 2 * squash(sizes), 4 * t - 2, 4 * t * (1 - t)], dtype)
+
+
+@fused
+def _decide(learned: Tensor, flows: Tensor, bend: Tensor, motion: Tensor, mixed: Tensor, blurred: Tensor, t: Tensor, odds: Tensor) -> tuple[Tensor, ...]:
+    """Flows, weights and offset of the blend. All that was learned fades out towards a key frame."""
+    shift, swap, along, side, still, soft, softer = to_fields(learned).split([2, 1, 1, 1, 1, 1, 1], 1)
+    (to_first, to_second), clash, u = flows.split(2, 1), _clash(flows, bend, t), 1 - t
+    middle = 4 * t * u
+    moving = squash(2 * length(motion)) * middle
+    step, stretch = shift * (0.5 * moving), motion * (along * (0.1 * middle))
+    to_first = to_first + step + stretch - clash * ((0.5 + swap) * t)
+    to_second = to_second + step - stretch - clash * ((0.5 - swap) * u)
+    warped, unmoved = softmax(odds + torch.cat([-side, side, 2 * still - 2], 1)).split([2, 1], 1)
+    # Where motion cannot be followed, blur is a better guess than an edge in the wrong place.
+    offset = (blurred - mixed) * (soft * moving) + (smooth(blurred, 2) - blurred) * (softer * moving)
+    return torch.cat([to_first, to_second], 1), torch.cat([warped, unmoved * u, unmoved * t], 1), offset
 
 
 class Tail(nn.Module):
@@ -30,48 +84,13 @@ class Tail(nn.Module):
 
     def forward(self, first: Key, second: Key, gap: Tensor, time: Tensor, scale: int, learned: bool = True) -> Tensor:
         """The frame at `time`, from 0 at `first` to 1 at `second`, which are `gap` apart."""
-        t, u, gap = each(time), 1 - each(time), each(gap)
-        onward, back = first.flows.narrow(1, 2, 2), second.flows.narrow(1, 0, 2)
-        # Hermite's cubic: each end bends the straight path by how its own velocity differs from it.
-        bend = (first.velocity * gap - onward) * (t * u * u) - (second.velocity * gap + back) * (t * t * u)
-        to_first, to_second = _trace(onward * t + bend), _trace(back * u + bend)
-        pictures = [first.picture, second.picture]
+        t, pictures = each(time), [first.picture, second.picture]
+        paths, bend = _paths(first.flows.narrow(1, 2, 2), second.flows.narrow(1, 0, 2), first.velocity, second.velocity, each(gap), t)
+        flows, motion, mixed, mismatch, change = _follow(paths, first.planes, second.planes, t)
         if not learned:
-            return ops.blend(pictures, torch.cat([to_first, to_second], 1), spread(torch.cat([u, t], 1), bend), None, scale)
-
-        guides = to_first.detach(), to_second.detach()
-        early, late = ops.deform(first.planes, guides[0]), ops.deform(second.planes, guides[1])
-        gain = torch.minimum(first.gain, second.gain)
-        change = squash(channel_sum((second.planes - first.planes).narrow(1, 0, 3).abs()) * gain)
-        # Where the two sides disagree about the motion, one of them is wrong: so each may take the other's.
-        clash = (guides[0] + bend.detach()) / t + (guides[1] + bend.detach()) / u
-        motion = guides[1] - guides[0]
-        fields = [
-            2 * squash((late - early).narrow(1, 0, 3) * gain),
-            2 * change,
-            2 * ops.deform(change.expand(-1, 2, -1, -1), torch.cat(guides, 1)),
-            2 * squash(clash),
-            2 * squash(motion / 4),
-            2 * squash(motion - smooth(motion, 2)),
-            2 * squash(channel_sum(motion.abs()) / 2),
-            2 * squash(channel_sum(clash.abs())),
-            spread(4 * time - 2, gain),
-            spread(4 * t * u, gain),
-        ]
-        features = [ops.deform(first.features, guides[0]), ops.deform(second.features, guides[1])]
-        learnt = to_fields(self.net(torch.cat([*features, to_features(fields, features[0].dtype)], 1)))
-        shift, swap, along, side, still, soft, softer = learnt.split([2, 1, 1, 1, 1, 1, 1], 1)
-
-        middle = 4 * t * u
-        moving = squash(2 * channel_sum(motion.abs()))
-        step = shift * moving * (0.5 * middle)
-        to_first = to_first + step - clash * ((0.5 + swap) * t) + motion * (along * 0.1 * middle)
-        to_second = to_second + step - clash * ((0.5 - swap) * u) - motion * (along * 0.1 * middle)
-        shares = softmax(torch.cat([u.log() - side, t.log() + side, (t * u).log() + 2 * still - 2], 1))
-        warped, unmoved = shares.split([2, 1], 1)
-        weights = torch.cat([warped, unmoved * u, unmoved * t], 1)
-        # Where motion cannot be followed, blur is a better guess than an edge in the wrong place.
-        mixed = early * u + late * t
-        blurred = smooth(mixed)
-        offset = (blurred - mixed) * (soft * moving * middle) + (smooth(blurred, 2) - blurred) * (softer * moving * middle)
-        return ops.blend(pictures * 2, torch.cat([to_first, to_second], 1), weights, offset, scale)
+            return ops.blend(pictures, flows, torch.cat([1 - t, t], 1).expand_as(motion), None, scale)
+        blurred, change, gain = _soften(mixed, change, first.gain, second.gain)
+        features = [ops.deform(key.features, flow) for key, flow in zip((first, second), flows.detach().split(2, 1), strict=True)]
+        cues = _cues(flows, bend, motion, mismatch, change, gain, t, first.features.dtype)
+        odds = torch.cat([1 - t, t, t * (1 - t)], 1).log()
+        return ops.blend(pictures * 2, *_decide(self.net(torch.cat([*features, cues], 1)), flows, bend, motion, mixed, blurred, t, odds), scale)

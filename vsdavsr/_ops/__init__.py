@@ -7,6 +7,7 @@ gains) is fp32 [n, c, h, w] in planes, at the source's size. Flows are (x, y) in
 from . import native, reference
 from .band import Band
 from .dispatch import dispatched
+from .fusion import fused, sample, shifted, smooth, to_features, to_fields
 
 resample = dispatched(native.resample, reference.resample)
 blend = dispatched(native.blend, reference.blend)
@@ -14,5 +15,6 @@ deform = dispatched(native.deform, reference.deform)
 pack = dispatched(native.pack, reference.pack)
 unpack = dispatched(native.unpack, reference.unpack)
 solve = dispatched(native.solve, reference.solve)
+project = dispatched(native.project, reference.project)
 
-__all__ = ["Band", "blend", "deform", "pack", "resample", "solve", "unpack"]
+__all__ = ["Band", "blend", "deform", "fused", "pack", "project", "resample", "sample", "shifted", "smooth", "solve", "to_features", "to_fields", "unpack"]

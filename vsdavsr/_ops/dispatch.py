@@ -19,29 +19,33 @@ def _tensors(values: Any) -> Iterator[Tensor]:
             yield from _tensors(value)
 
 
-def _disagreement(native: Callable[[], Tensor], expected: Tensor) -> str:
+def _disagreement(native: Callable[[], Any], expected: Any) -> str:
     try:
-        error = float((native().float() - expected.float()).abs().max())
+        actual = native()
+    except torch.OutOfMemoryError:
+        raise
     except RuntimeError as failure:
-        if isinstance(failure, torch.OutOfMemoryError):
-            raise
         return str(failure)
-    # The reference rounds sample positions to a part in 2^24 of the frame's width.
-    tolerance = 2e-3 if expected.dtype == torch.float32 else 2e-2
-    return "" if error <= tolerance * float(expected.abs().max()) + 1e-5 else f"it is off by {error:.3g}"
+    for ours, theirs in zip(_tensors([actual]), _tensors([expected]), strict=True):
+        error, size = float((ours.float() - theirs.float()).abs().max()), float(theirs.float().abs().max())
+        # The reference rounds sample positions to a part in 2^24 of the frame's width.
+        allowed = (2e-3 if theirs.dtype == torch.float32 else 2e-2) * size + (1e-3 if theirs.is_floating_point() else 1)
+        if not error <= allowed:
+            return f"it is off by {error:.3g}"
+    return ""
 
 
-def proven[**P](native: Callable[P, Tensor], reference: Callable[P, Tensor]) -> Callable[P, Tensor]:
+def proven[**P, R](native: Callable[P, R], reference: Callable[P, R]) -> Callable[P, R]:
     """`native`, for each device and dtype on which it has once matched `reference` on real input."""
     verdicts: dict[tuple[Any, ...], bool] = {}
 
-    def call(*args: P.args, **kwargs: P.kwargs) -> Tensor:
+    def call(*args: P.args, **kwargs: P.kwargs) -> R:
         values = (*args, *kwargs.values())
         tensors = list(_tensors(values))
         key = (tensors[0].device, *(t.dtype for t in tensors), *(v for v in values if isinstance(v, int | torch.dtype)))
         if key not in verdicts:
             expected = reference(*args, **kwargs)
-            if not expected.any():  # a black frame proves nothing
+            if not any(part.float().any() for part in _tensors([expected])):  # a black frame proves nothing
                 return expected
             problem = _disagreement(lambda: native(*args, **kwargs), expected)
             verdicts[key] = not problem
@@ -52,18 +56,19 @@ def proven[**P](native: Callable[P, Tensor], reference: Callable[P, Tensor]) -> 
     return call
 
 
-def dispatched[**P](native: Callable[P, Tensor], reference: Callable[P, Tensor]) -> Callable[P, Tensor]:
+def dispatched[**P, R](native: Callable[P, R], reference: Callable[P, R], differentiable: bool = True) -> Callable[P, R]:
     on_gpu = proven(native, reference)
 
     @wraps(reference)
-    def call(*args: P.args, **kwargs: P.kwargs) -> Tensor:
+    def call(*args: P.args, **kwargs: P.kwargs) -> R:
         first, built = next(_tensors(args)), kernels()
+        if built.level is None or first.dtype == torch.float64:
+            return reference(*args, **kwargs)
         # Only the CPU has backward kernels, and those are for fp32 and bf16.
-        if built.level is not None and first.dtype != torch.float64:
-            if first.is_cpu and not (first.dtype == torch.float16 and torch.is_grad_enabled()):
-                return native(*args, **kwargs)
-            if first.is_cuda and built.cuda and not torch.is_grad_enabled():
-                return on_gpu(*args, **kwargs)
+        if first.is_cpu and (not torch.is_grad_enabled() or (differentiable and first.dtype != torch.float16)):
+            return native(*args, **kwargs)
+        if first.is_cuda and built.cuda and not torch.is_grad_enabled():
+            return on_gpu(*args, **kwargs)
         return reference(*args, **kwargs)
 
     return call

@@ -15,6 +15,10 @@ from .library import kernels
 _ops = torch.ops.vsdavsr
 
 
+def _target(x: Tensor) -> int | None:
+    return torch.cuda.current_stream(x.device).cuda_stream if x.is_cuda else kernels().level
+
+
 def _interleaved(x: Tensor) -> Tensor:
     return x.contiguous(memory_format=torch.channels_last)
 
@@ -40,7 +44,7 @@ class _Resample(Function):
         out = _new(source, source.shape[1], rows.rows, columns.rows)
         base = None if base is None else _interleaved(base)
         bands = rows.start, rows.weight, columns.start, columns.weight
-        _ops.resample(_interleaved(source), *bands, base, gain, out, kernels().level)
+        _ops.resample(_interleaved(source), *bands, base, gain, out, _target(out))
         return out
 
     @staticmethod
@@ -62,7 +66,7 @@ class _Blend(Function):
         ctx.save_for_backward(flows, weights, offset, *sources)
         ctx.rest = scale, stride
         out = _new(sources[0], 4, weights.shape[2] * scale, weights.shape[3] * scale)
-        _ops.blend(list(sources), flows, weights, offset, scale, stride, out, kernels().level)
+        _ops.blend(list(sources), flows, weights, offset, scale, stride, out, _target(out))
         return out
 
     @staticmethod
@@ -71,7 +75,7 @@ class _Blend(Function):
         d_sources = [_new(source, *source.shape[1:]).zero_() for source in sources]
         d_fields = _zeros(flows), _zeros(weights), _zeros(offset)
         gradient = _interleaved(gradients[0])
-        _ops.blend_backward(gradient, sources, flows, weights, *ctx.rest, d_sources, *d_fields, kernels().level)
+        _ops.blend_backward(gradient, sources, flows, weights, *ctx.rest, d_sources, *d_fields, _target(gradient))
         return *d_fields, None, None, *d_sources
 
 
@@ -91,7 +95,7 @@ class _Deform(Function):
     def forward(ctx: Any, source: Tensor, flows: Tensor, masks: Tensor | None) -> Tensor:
         ctx.save_for_backward(source, flows, masks)
         out = _new(source, *source.shape[1:]) if source.stride(1) == 1 else source.new_empty(source.shape)
-        _ops.deform(source, flows, masks, out, kernels().level)
+        _ops.deform(source, flows, masks, out, _target(out))
         return out
 
     @staticmethod
@@ -101,7 +105,7 @@ class _Deform(Function):
         source, gradient = source.contiguous(memory_format=layout), gradients[0].contiguous(memory_format=layout)
         d_source, d_flows = torch.zeros_like(source, dtype=torch.float32), _zeros(flows)
         d_masks = _zeros(flows.narrow(1, 0, flows.shape[1] // 2))
-        _ops.deform_backward(gradient, source, flows, masks, d_source, d_flows, d_masks, kernels().level)
+        _ops.deform_backward(gradient, source, flows, masks, d_source, d_flows, d_masks, _target(gradient))
         return d_source.to(source.dtype), d_flows, None if masks is None else d_masks
 
 
@@ -111,13 +115,13 @@ def deform(source: Tensor, flows: Tensor, masks: Tensor | None = None) -> Tensor
 
 def _pack(picture: Tensor, gain: Tensor, centre: Tensor | None, scale: int, dtype: torch.dtype) -> Tensor:
     out = _new(gain, 3 * scale * scale, gain.shape[2], gain.shape[3], dtype)
-    _ops.pack(_interleaved(picture), gain, centre, scale, out, kernels().level)
+    _ops.pack(_interleaved(picture), gain, centre, scale, out, _target(out))
     return out
 
 
 def _unpack(cells: Tensor, gain: Tensor, base: Tensor | None, scale: int) -> Tensor:
     out = _new(gain, 4, gain.shape[2] * scale, gain.shape[3] * scale, None if base is None else base.dtype)
-    _ops.unpack(_interleaved(cells), gain, base, scale, out, kernels().level)
+    _ops.unpack(_interleaved(cells), gain, base, scale, out, _target(out))
     return out
 
 
@@ -153,6 +157,21 @@ def unpack(cells: Tensor, gain: Tensor, base: Tensor, scale: int) -> Tensor:
     return _Unpack.apply(cells, _planes(gain), base, scale)
 
 
+def project(picture: Tensor, terms: Sequence[float], low: float, high: float, dtype: torch.dtype) -> Tensor:
+    out = picture.new_empty((picture.shape[0], 1, *picture.shape[2:]), dtype=dtype)
+    _ops.project(picture, list(terms), low, high, out, _target(out))
+    return out
+
+
+def program(code: Tensor, inputs: list[Tensor], outputs: list[tuple[int, torch.dtype | None]]) -> list[Tensor]:
+    """Each output is its channels and, if it is channels-last, its dtype."""
+    like = max(inputs, key=lambda x: (x.shape[2], x.shape[3], x.shape[0]))
+    n, _, height, width = like.shape
+    results = [_new(like, c, height, width, dtype) if dtype else like.new_empty((n, c, height, width), dtype=torch.float32) for c, dtype in outputs]
+    _ops.program(code, inputs, results, _target(like))
+    return results
+
+
 def _reordering(size: int, device: torch.device) -> tuple[Tensor, Tensor]:
     """Even samples then odd ones reversed, which turns an FFT into a DCT-II (Makhoul, 1980)."""
     index = torch.arange(size, device=device)
@@ -177,7 +196,7 @@ def _solve(residual: Tensor, rows: Tensor, columns: Tensor, alpha: Tensor) -> Te
     spectrum = torch.view_as_real(spectrum.contiguous()).flatten(3).permute(0, 3, 1, 2)
     tables = torch.cat([rows.unsqueeze(1), row_turns], 1), torch.cat([columns.unsqueeze(1), column_turns], 1)
     divided = _new(spectrum, 4, height, width)
-    _ops.spectral(spectrum, *tables, alpha.expand(n).contiguous(), divided, kernels().level)
+    _ops.spectral(spectrum, *tables, alpha.expand(n).contiguous(), divided, _target(divided))
     pixels = torch.fft.ifftn(torch.view_as_complex(divided.permute(0, 2, 3, 1).unflatten(3, (2, 2))), dim=(1, 2))
     pixels = torch.view_as_real(pixels.contiguous()).view(n, -1, 4).index_select(1, back)
     return pixels.view(n, height, width, 4).permute(0, 3, 1, 2).to(residual.dtype)

@@ -108,3 +108,11 @@ def solve(residual: Tensor, rows: Tensor, columns: Tensor, alpha: Tensor) -> Ten
     columns = torch.cat([columns, columns.new_ones(1)])
     spectrum = torch.fft.rfft2(mirrored) / (torch.outer(rows, columns) + alpha.view(-1, 1, 1, 1))
     return _picture(torch.fft.irfft2(spectrum).narrow(2, 0, height).narrow(3, 0, width), residual)
+
+
+def project(picture: Tensor, terms: Sequence[float], low: float, high: float, dtype: torch.dtype) -> Tensor:
+    """One plane of samples: four weights times RGBA, plus the fifth term, clamped and rounded."""
+    channels = _exact(picture).split(1, 1)
+    plane = sum((channel * weight for channel, weight in zip(channels[1:], terms[1:4], strict=True)), channels[0] * terms[0] + terms[4])
+    plane = plane.clamp(low, high).contiguous()
+    return plane.to(dtype) if dtype.is_floating_point else (plane + 0.5).int().to(dtype)

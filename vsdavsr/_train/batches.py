@@ -1,4 +1,4 @@
-"""Batches: crops of scenes, turned and recoloured. A batch is a pure function of its step."""
+"""Batches: crops of scenes, turned and recoloured."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -36,6 +36,11 @@ def _sample(scene: Scene, quality: str, crop: tuple[int, int] | None, rng: Gener
     source = scene.source[first : first + frames].astype(np.float32)
     gaps = slice(first, first + frames - 1)
     times, truths = scene.times[gaps, choice], [scene.keys[first : first + frames], scene.between[gaps, choice]]
+    if rng and rng.random() < 0.03:  # a flash
+        glare = rng.uniform(0.2, 1) * (np.arange(frames) == rng.integers(frames))
+        source += (1 - source) * glare[:, None, None, None]
+        glares = glare, glare[:-1] * (1 - times) + glare[1:] * times
+        truths = [t + (255 - t) * g[:, None, None, None].astype(np.float32) for t, g in zip(truths, glares, strict=True)]
     # Flow sees more than the crop, as it will in use.
     planes = luma(source)
     pairs = list(zip(planes, planes[1:], strict=False))
@@ -84,10 +89,9 @@ def collate(
     return Batch(len(scenes), picture(source).contiguous(), onward, back, picture(keys), picture(between), times, camera)
 
 
-def training_batch(scenes: Scenes, config: Config, step: int, rank: int, device: torch.device) -> Batch:
-    rng = np.random.default_rng([config.seed, step, rank])
+def draw(scenes: Scenes, config: Config, rng: Generator) -> tuple[list[Scene], float]:
+    """Scenes of one scale and lens blur, and that blur."""
     first = int(rng.integers(config.scenes))
     mates = range(first % KINDS, config.scenes, KINDS)
     numbers = [first, *(mates[i] for i in rng.integers(len(mates), size=config.batch - 1))]
-    crop = config.crops[rng.integers(len(config.crops))]
-    return collate([scenes[n] for n in numbers], scenes.optics(first)[1], config.model.flow, device, crop, rng)
+    return [scenes[n] for n in numbers], scenes.optics(first)[1]

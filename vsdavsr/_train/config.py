@@ -1,12 +1,15 @@
 """The YAML configuration of a training run."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveFloat, PositiveInt
+import yaml
+from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveFloat, PositiveInt, ValidationError
 
+from .._errors import InputError
 from .._model.architecture import Architecture
 
+PRESETS = Path(__file__).with_name("presets")
 Share = Annotated[float, Field(ge=0, le=1)]
 
 
@@ -30,6 +33,7 @@ class Data(_Section):
 
 class Config(_Section):
     version: Literal[1] = 1
+    target: Literal["restorer", "estimator"] = "restorer"
     model: Architecture = Architecture()
     start: str | None = None  # weights to start from: default, fast or a path
     data: Data = Data()
@@ -44,9 +48,49 @@ class Config(_Section):
     schedule: Literal["plateau", "cosine"] = "plateau"
     rate: PositiveFloat = 2e-3
     final_rate: PositiveFloat = 2e-5
+    fewer_rounds: Share = 0.1  # of the steps stop early, so that any `iterations` works
     warmup: NonNegativeInt = 100
     validate_every: PositiveInt = 1000
     save_every: PositiveInt = 200
     seed: NonNegativeInt = 0
     device: str = "auto"
     precision: Literal["auto", "fp32", "bf16"] = "auto"
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        values = yaml.safe_load(path.read_bytes()) or {}
+    except (OSError, yaml.YAMLError) as error:
+        raise InputError(f"{path}: {' '.join(str(error).split())}") from error
+    if not isinstance(values, dict):
+        raise InputError(f"{path}: expected settings, as `name: value` lines")
+    return values
+
+
+def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    sections = {name: base[name] | changes[name] for name in ("model", "data") if isinstance(base.get(name), dict) and isinstance(changes.get(name), dict)}
+    return base | changes | sections
+
+
+def load_config(preset: str, file: Path | None, settings: list[str], data: dict[str, Any]) -> Config:
+    """A preset, changed by a file, then by the `data` flags, then by `name=value` or `section.name=value` settings."""
+    known = sorted(path.stem for path in PRESETS.glob("*.yaml"))
+    if preset not in known:
+        raise InputError(f"--preset must be one of {', '.join(known)}, not {preset!r}")
+    values = _merged(_read(PRESETS / f"{preset}.yaml"), _read(file) if file else {})
+    values = _merged(values, {"data": data})
+    for setting in settings:
+        name, equals, text = setting.partition("=")
+        section, dot, inner = name.partition(".")
+        try:
+            value = yaml.safe_load(text)
+        except yaml.YAMLError:
+            equals = ""
+        if not equals:
+            raise InputError(f"--set takes name=value, not {setting!r}")
+        values = _merged(values, {section: {inner: value} if dot else value})
+    try:
+        return Config.model_validate(values)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise InputError(f"setting {'.'.join(map(str, fault['loc']))}: {fault['msg'].lower()}") from error

@@ -1,28 +1,22 @@
 """Runs the model on a batch of whole clips, and measures its errors."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import partial
 
 import torch
 from torch import Tensor
 
 from .. import _ops as ops
 from .._model.davsr import DAVSR, Neighbours
-from .._model.degradation import rescale
+from .._model.resampling import rescale
 from .._model.motion import chain
-from .._model.state import Key, Link, Proposal, Source
+from .._model.state import Link, Proposal, Source, mapped
 from .batches import Batch
-
-
-def _mapped(function: Callable[..., Tensor], *items: Any) -> Any:
-    """The dataclass whose tensors are `function` of the items' tensors."""
-    return type(items[0])(*(function(*(getattr(item, f.name) for item in items)) for f in fields(items[0])))
 
 
 @dataclass(frozen=True)
 class Outcome:
-    keys: Key
+    keys: Tensor
     between: Tensor
     onward: Link
 
@@ -42,19 +36,20 @@ def run(model: DAVSR, batch: Batch, dtype: torch.dtype, rounds: int) -> Outcome:
         return [at(-1 - i) for i in range(order)], [at(1 + i) for i in range(order)]
 
     source = Source.of(batch.source)
-    here = _mapped(lambda x: torch.cat([x[clips:], x[:-clips]]), source)
-    there = _mapped(lambda x: torch.cat([x[:-clips], x[clips:]]), source)
+    here = mapped(lambda x: torch.cat([x[clips:], x[:-clips]]), source)
+    there = mapped(lambda x: torch.cat([x[:-clips], x[clips:]]), source)
     both = model.refiner(here, there, torch.cat([batch.back, batch.onward]), torch.cat([batch.onward, batch.back]), dtype)
     count = len(batch.onward)
-    links = [[_mapped(lambda x: torch.cat([x[:clips], x[:count]]), both)], [_mapped(lambda x: torch.cat([x[count:], x[-clips:]]), both)]]
+    links = [[mapped(lambda x: torch.cat([x[:clips], x[:count]]), both)], [mapped(lambda x: torch.cat([x[count:], x[-clips:]]), both)]]
     if order == 2:
         for side, sign in zip(links, (-1, 1), strict=True):
-            far = _mapped(lambda x, sign=sign: shifted(x, 2 * sign), source)
-            side.append(chain(source, far, side[0], _mapped(lambda x, sign=sign: shifted(x, sign), side[0])))
-    keys = model.restore(*model.begin(source, batch.camera, links, dtype), neighbours, rounds)
-    first, second = _mapped(lambda x: x[:-clips], keys), _mapped(lambda x: x[clips:], keys)
-    between = model.tail(first, second, torch.ones_like(batch.times), batch.times, batch.camera.scale)
-    return Outcome(keys, between, _mapped(lambda x: x[count:], both))
+            far = mapped(partial(shifted, frames=2 * sign), source)
+            side.append(chain(source, far, side[0], mapped(partial(shifted, frames=sign), side[0])))
+    camera = replace(batch.camera, scale=min(batch.camera.scale, model.size.detail_scale))
+    keys = model.restore(model.gather(source, camera, links, dtype), neighbours, rounds)
+    first, second = mapped(lambda x: x[:-clips], keys), mapped(lambda x: x[clips:], keys)
+    between = model.tail(first, second, torch.ones_like(batch.times), batch.times, camera.scale)
+    return Outcome(*(rescale(picture, camera.scale, batch.camera.scale) for picture in (keys.picture, between)), mapped(lambda x: x[count:], both))
 
 
 def squared_error(result: Tensor, truth: Tensor) -> Tensor:
@@ -78,4 +73,4 @@ def loss(outcome: Outcome, batch: Batch, kind: str) -> Tensor:
     flow = outcome.onward.flow
     truth = rescale(batch.keys, batch.camera.scale, 2)
     motion = _charbonnier(ops.blend([truth[batch.clips :]], flow, torch.ones_like(flow[:, :1]), None, 2), truth[: -batch.clips])
-    return measure(outcome.keys.picture, batch.keys) + measure(outcome.between, batch.between) + 0.3 * motion
+    return measure(outcome.keys, batch.keys) + measure(outcome.between, batch.between) + 0.3 * motion

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
 import cv2
@@ -30,6 +30,10 @@ class Scene:
     times: np.ndarray  # [frames - 1, 2]
     shutter: np.ndarray  # as a share of the frame time
     sigma: np.ndarray
+
+    def without_truth(self) -> "Scene":
+        """At scale 0, so that scenes of every scale can share a batch."""
+        return replace(self, keys=self.keys[:, :0, :0], between=self.between[:, :, :0, :0])
 
 
 @dataclass(frozen=True)

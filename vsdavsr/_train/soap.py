@@ -40,14 +40,14 @@ class SOAP(torch.optim.Optimizer):
             for side, size in zip(("left", "right"), gradient.shape, strict=True):
                 if parameter.dim() > 1 and size <= _WIDEST:
                     state[side], state[f"{side}_covariance"] = torch.eye(size).to(gradient), gradient.new_zeros(size, size)
-        step = state["step"] = state["step"] + 1
+        step = state["step"] = int(state["step"]) + 1
         rotated = _rotate(gradient, state)
         state["mean"].lerp_(gradient, 1 - momentum)
         state["variance"].lerp_(rotated * rotated, 1 - memory)
         scale = (state["variance"] / (1 - memory**step)).sqrt_().add_(1e-9)
         # The clamp guards the steps just after a basis has turned, when the variances lag behind.
-        update = _rotate(_rotate(state["mean"], state).div_(scale * (1 - momentum**step)).clamp_(-2, 2), state, back=True)
-        parameter.mul_(1 - rate * decay).sub_(update.view(parameter.shape), alpha=rate)
+        update = _rotate(_rotate(state["mean"], state).div(scale * (1 - momentum**step)).clamp_(-2, 2), state, back=True)
+        parameter.mul_(1 - rate * decay).sub_(update.reshape(parameter.shape), alpha=rate)
 
         for dim, (side, rows) in enumerate((("left", gradient), ("right", gradient.T))):
             if side not in state:

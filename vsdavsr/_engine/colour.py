@@ -1,0 +1,135 @@
+"""Between a frame's own samples and the model's RGBA.
+
+Nothing is clamped on the way in, and the way out is the exact inverse. So colours survive even
+under a wrong matrix, and a tile goes straight to the output's format, with no float frame between.
+"""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+from functools import lru_cache
+
+import cv2
+import numpy as np
+import torch
+from torch import Tensor
+
+from .. import _ops as ops
+from .._model.resampling import resizing
+from .frames import Encoding, Frame, Region
+
+# Kr and Kb by H.273 code. Matrices that are not of this form take the nearest one's place.
+_WEIGHTS = {4: (0.3, 0.11), 5: (0.299, 0.114), 6: (0.299, 0.114), 7: (0.212, 0.087)}
+_WEIGHTS |= dict.fromkeys((9, 10, 14), (0.2627, 0.0593))
+_YCGCO = 8
+_KNEE = 0.25
+_LINEAR_GAIN = 32.0
+_HALF_MAX = 65504.0
+
+
+@lru_cache(maxsize=32)
+def _affine(encoding: Encoding) -> tuple[np.ndarray, np.ndarray]:
+    """samples = matrix @ rgb + zero."""
+    red, blue = _WEIGHTS.get(encoding.matrix, (0.2126, 0.0722))
+    luma = np.array([red, 1 - red - blue, blue])
+    if encoding.family != "yuv":
+        matrix = np.eye(3) if encoding.family == "rgb" else luma[None]
+    elif encoding.matrix == _YCGCO:
+        matrix = np.array([[0.25, 0.5, 0.25], [-0.25, 0.5, -0.25], [0.5, 0, -0.5]])
+    else:
+        matrix = np.stack([luma, (np.eye(3)[2] - luma) / (2 - 2 * blue), (np.eye(3)[0] - luma) / (2 - 2 * red)])
+    if not encoding.bits:
+        return matrix, np.zeros(len(matrix))
+    chroma, unit = (np.arange(len(matrix)) > 0) & (encoding.family == "yuv"), 2.0 ** (encoding.bits - 8)
+    if encoding.full_range:
+        return matrix * (2.0**encoding.bits - 1), chroma * 128 * unit
+    return matrix * np.where(chroma, 224, 219)[:, None] * unit, np.where(chroma, 128, 16) * unit
+
+
+def _siting(encoding: Encoding) -> tuple[float, float]:
+    """How far chroma lies from the centre of its luma samples, down and across, in luma samples."""
+    down, across = ((size - 1) / 2 for size in encoding.subsampling)
+    return (0, -down, down)[encoding.chroma_location // 2], -across * (encoding.chroma_location % 2 == 0)
+
+
+def _compress(x: Tensor, linear: bool) -> Tensor:
+    """Brings highlights into the range that the model knows, on a curve that can be undone."""
+    size = x.abs()
+    if linear:
+        return torch.copysign((size * _LINEAR_GAIN).log1p() / math.log1p(_LINEAR_GAIN), x)
+    return torch.where(size > 1, torch.copysign(1 + _KNEE * ((size - 1).clamp(min=0) / _KNEE).log1p(), x), x)
+
+
+def _expand(x: Tensor, linear: bool) -> Tensor:
+    size = x.abs()
+    if linear:
+        return torch.copysign((size * math.log1p(_LINEAR_GAIN)).clamp(max=80).expm1() / _LINEAR_GAIN, x)
+    return torch.where(size > 1, torch.copysign(1 + _KNEE * ((size - 1) / _KNEE).clamp(max=80).expm1(), x), x)
+
+
+def _finite(plane: np.ndarray) -> np.ndarray:
+    """As float, with each NaN or infinity replaced by the mean of its sound neighbours."""
+    values = plane.astype(np.float32)
+    if plane.dtype.kind != "f" or (sound := np.isfinite(values)).all():
+        return values
+    filled = cv2.blur(np.where(sound, values, 0), (3, 3)) / np.maximum(cv2.blur(sound.astype(np.float32), (3, 3)), 1e-3)
+    return np.where(sound, values, filled)
+
+
+def to_rgba(frame: Frame) -> Tensor:
+    """[1, 4, h, w] in planes, on the CPU."""
+    encoding = frame.encoding
+    matrix, zero = _affine(encoding)
+    planes = [torch.from_numpy(_finite(plane)) - float(level) for plane, level in zip(frame.planes, zero, strict=True)]
+    height, width = planes[0].shape
+    if encoding.subsampling != (1, 1):
+        axes = zip(planes[1].shape, encoding.subsampling, _siting(encoding), strict=True)
+        bands = [resizing(size, 1, step, planes[0].device, -shift / step, lanczos=False) for size, step, shift in axes]
+        chroma = torch.stack(planes[1:] * 2, -1).unsqueeze(0).permute(0, 3, 1, 2)
+        planes[1:] = [plane.contiguous() for plane in ops.resample(chroma, *bands)[0, :2]]
+    inverse = np.linalg.inv(matrix) if len(planes) == 3 else np.full((3, 1), 1 / matrix.sum())
+    rgba = torch.zeros(1, 4, height, width)
+    for channel, row in zip(rgba[0], inverse, strict=False):
+        for plane, weight in zip(planes, row, strict=True):
+            if abs(weight) > 1e-12:
+                channel += plane * float(weight)
+    if not encoding.bits or encoding.linear:
+        rgba = _compress(rgba, encoding.linear)
+    if frame.alpha is not None:
+        rgba[0, 3] = torch.from_numpy(_finite(frame.alpha)) / (2**frame.alpha_bits - 1 or 1)
+    return rgba
+
+
+def blank_like(frame: Frame, scale: int) -> Frame:
+    def enlarged(plane: np.ndarray) -> np.ndarray:
+        return np.empty((plane.shape[0] * scale, plane.shape[1] * scale), plane.dtype)
+
+    return replace(frame, planes=tuple(map(enlarged, frame.planes)), alpha=None if frame.alpha is None else enlarged(frame.alpha))
+
+
+def _store(picture: Tensor, weights: np.ndarray, zero: float, bits: int, out: np.ndarray) -> None:
+    target = torch.from_numpy(out)
+    low, high = (0.0, 2.0**bits - 1) if bits else (-_HALF_MAX, _HALF_MAX) if out.itemsize == 2 else (-3e38, 3e38)
+    target.copy_(ops.project(picture, [*map(float, weights), float(zero)], low, high, target.dtype).squeeze((0, 1)))
+
+
+def from_rgba(picture: Tensor, part: Region, place: Region, scale: int, out: Frame) -> None:
+    """Writes `part` of a picture to `place` in an output frame."""
+    encoding = out.encoding
+    if out.alpha is not None:
+        peak = 2**out.alpha_bits - 1 or 1
+        # Stretched by a hair, so that opaque stays exactly opaque.
+        alpha = (part.crop(picture, scale) * 1.00002 - 0.00001).clamp(0, 1)
+        _store(alpha, np.array([0, 0, 0, peak]), 0, out.alpha_bits, out.alpha[place.slices(scale)])
+    if not encoding.bits or encoding.linear:
+        picture = _expand(picture, encoding.linear)
+    steps = 1, 1
+    for index, (plane, row, zero) in enumerate(zip(out.planes, *_affine(encoding), strict=True)):
+        if index == 1 and encoding.subsampling != (1, 1):
+            steps = encoding.subsampling
+            axes = zip(picture.shape[2:], steps, _siting(encoding), strict=True)
+            picture = ops.resample(picture, *(resizing(size, step, 1, picture.device, shift) for size, step, shift in axes))
+        down, across = (Fraction(scale, step) for step in steps)
+        rows, columns = part.slices(down, across)
+        visible = picture.narrow(2, rows.start, rows.stop - rows.start).narrow(3, columns.start, columns.stop - columns.start)
+        _store(visible, np.append(row, 0), zero, encoding.bits, plane[place.slices(down, across)])

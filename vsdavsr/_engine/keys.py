@@ -1,0 +1,111 @@
+"""Key frames of the whole picture: streamed if memory allows, or else in windows of tiles."""
+
+import math
+from dataclasses import dataclass, fields
+
+import torch
+from torch import Tensor
+
+from .._model.hardware import free_memory
+from .._model.state import Key, mapped
+from .footage import Footage
+from .frames import GRID, Region
+from .memo import Nearby
+from .stream import Setup, Stream
+
+MARGIN = 32  # of context around a tile
+_MOST_HOST_MEMORY = 4.25 * 2**30
+_LONGEST_WINDOW = 12
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How the work is divided. Only `tile` has any effect on pixels."""
+
+    tile: int  # 0 for none
+    window: int  # how many key frames the tiles make at a time
+    spare_keys: int  # how many more are kept, for previews that step back
+    spare_pictures: int  # how many output pictures can wait for their closing data step
+
+
+def plan(setup: Setup, whole: Region, tile: int | None, longest_window: int | None = None) -> Plan:
+    budget = 0.7 * free_memory(setup.device)
+    if setup.device.type == "cpu":
+        budget = min(budget, _MOST_HOST_MEMORY)
+    size, pixels, word = setup.model.size, whole.height * whole.width, setup.dtype.itemsize
+    # Bytes for each source pixel: what the caches hold, and what one step needs while it runs.
+    picture = 16 * setup.scale**2
+    proposal = 16 * size.inner_scale**2 + 56 + word * (size.channels + size.carried)
+    streamed = setup.rounds * (2 * size.order + 1) * proposal + (2 * setup.span + 1) * (128 + 24 * word)
+    streamed += 6 * picture + 8 * word * size.channels + 700
+    if tile is None:
+        # Down to a few sizes, so that the usual drift of free memory does not change the pixels.
+        side = math.sqrt(0.25 * budget / streamed) - 2 * MARGIN
+        tile = 0 if pixels * streamed <= budget else max(64, int(side) // 64 * 64)
+    if tile >= max(whole.height, whole.width):
+        tile = 0
+    spare = 0 if tile else int((budget / pixels - streamed) / (picture + 64))
+    window = int(0.5 * budget / (pixels * (picture + 72) / 2)) - 2
+    return Plan(tile, min(max(window, 1), longest_window or _LONGEST_WINDOW), min(max(spare // 2, 0), 13), max(spare // 2, 0))
+
+
+class Keys:
+    def __init__(self, setup: Setup, footage: Footage, length: int, layout: Plan) -> None:
+        self._setup, self._footage, self._length, self.plan = setup, footage, length, layout
+        self._stream = None if layout.tile else Stream(setup, footage, footage.whole)
+        self._keys = Nearby[Key](3 + layout.spare_keys)
+        footage.keep(layout.window + 2 * setup.span + 4 if layout.tile else 8 + 2 * layout.spare_keys)
+
+    @property
+    def slack(self) -> int:
+        """How much farther than a stream a window reaches, each way."""
+        return self.plan.window - 1 if self.plan.tile else 0
+
+    def __getitem__(self, i: int) -> Key:
+        if self._stream:
+            return self._keys.get(self._stream.key, i)
+        if (i,) not in self._keys.values:
+            self._make_window(i)
+        return self._keys.values[i,]
+
+    def part(self, key: Key, region: Region) -> Key:
+        """A region of a key frame, ready for the model."""
+        if self._stream:
+            return key
+
+        def ready(x: Tensor) -> Tensor:
+            dtype = self._setup.dtype if x is key.features else torch.float32
+            return self._setup.upload(region.crop(x, x.shape[2] // self._footage.whole.height).to(dtype))
+
+        return mapped(ready, key)
+
+    def _make_window(self, i: int) -> None:
+        """Each tile streams through the window; the key frames wait in host memory, at half precision."""
+        self._keys.trim(i, 2)
+        whole, first = self._footage.whole, i - i % self.plan.window
+        frames = range(first, min(first + self.plan.window, self._length))
+        wanted = [j for j in frames if not self._footage.shots.missing(j) and (j,) not in self._keys.values]
+        made: dict[int, Key] = {}
+        for tile in whole.tiles(self.plan.tile):
+            region = tile.grown(MARGIN, whole)
+            stream = Stream(self._setup, self._footage, region)
+            for j in wanted:
+                key = stream.key(j)
+                if j not in made:
+                    made[j] = mapped(lambda x, region=region: _blank(x, x.shape[2] // region.height, whole), key)
+                for field in fields(key):
+                    part = getattr(key, field.name)
+                    scale = part.shape[2] // region.height
+                    tile.crop(getattr(made[j], field.name), scale).copy_(tile.within(region).crop(part, scale))
+        self._keys.values.update({(j,): key for j, key in made.items()})
+
+
+def _blank(like: Tensor, scale: int, whole: Region) -> Tensor:
+    layout = torch.channels_last if like.stride(1) == 1 else torch.contiguous_format
+    return torch.empty(1, like.shape[1], whole.height * scale, whole.width * scale, dtype=torch.float16, memory_format=layout)
+
+
+def smaller(tile: int, whole: Region) -> int | None:
+    """The tile size to try after running out of memory, if there is one."""
+    half = (tile or max(whole.height, whole.width)) // 2
+    return half - half % GRID if half >= 2 * GRID else None

@@ -1,0 +1,165 @@
+"""From source frames to one output frame."""
+
+import math
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+import torch
+from torch import Tensor
+
+from .._model.degradation import Degradation
+from .._model.estimator import Estimator
+from .._model.hardware import is_out_of_memory, reuse_buffers
+from .._model.resampling import rescale
+from .._model.state import Key
+from .._model.tail import extrapolate
+from .colour import blank_like, from_rgba
+from .display import flow_picture, limit_rings, residual_picture
+from .footage import Footage
+from .frames import Frame, Region
+from .keys import Keys, plan, smaller
+from .memo import Nearby
+from .stages import stage
+from .stream import Setup
+from .timeline import Timeline
+
+_OPEN_SHUTTER = 0.8  # from here up, a source frame is ever more nearly the mean of its output frames
+
+
+@dataclass(frozen=True)
+class Output:
+    frame: Frame
+    shutter: float  # degrees
+    sigma: float
+    starts_shot: bool
+    ends_shot: bool
+
+
+@dataclass(frozen=True)
+class _Closing:
+    """The data step across the output frames of one exposure."""
+
+    solved: Tensor
+    pictures: dict[int, Tensor] = field(default_factory=dict)
+
+
+class Restorer:
+    """Not thread-safe: one thread calls `render`."""
+
+    def __init__(self, setup: Setup, estimator: Estimator, whole: Region, timeline: Timeline) -> None:
+        reuse_buffers()
+        self.setup, self.timeline, self._whole = setup, timeline, whole
+        self.footage = Footage(whole, timeline.sources, setup.options, setup.model.size, setup.rounds, estimator)
+        self._divide(setup.options.tile)
+        # A retry with smaller tiles must manage with the frames that were asked for.
+        self._slack = self.keys.slack
+
+    def needs(self, j: int) -> range:
+        """The source frames that output frame j may depend on."""
+        owner, (behind, ahead) = self.timeline.locate(j)[0], self.footage.reach
+        return range(max(owner - behind - self._slack, 0), min(owner + ahead + self._slack + 1, self.timeline.sources))
+
+    @torch.inference_mode()
+    def render(self, j: int, frames: Mapping[int, Frame]) -> Output:
+        self.footage.frames = frames
+        while True:
+            try:
+                return self._render(j)
+            except (RuntimeError, MemoryError) as error:
+                tile = smaller(self.keys.plan.tile, self._whole)
+                if not is_out_of_memory(error) or tile is None:
+                    raise
+            warnings.warn(f"vsdavsr ran out of memory on {self.setup.device}, and goes on with tile={tile}", stacklevel=1)
+            self._divide(tile, self._slack + 1)
+
+    def _divide(self, tile: int | None, longest_window: int | None = None) -> None:
+        self.keys = Keys(self.setup, self.footage, self.timeline.sources, plan(self.setup, self._whole, tile, longest_window))
+        self._closings = Nearby[_Closing | None](2)
+
+    def _render(self, j: int) -> Output:
+        (owner, _), scale, shots = self.timeline.locate(j), self.setup.options.scale, self.footage.shots
+        source = self.footage.frame(owner)
+        closing, out = self._closings.get(self._close, owner), blank_like(source, scale)
+        for tile, region, picture, keys in self._pictures(j, closing.pictures.pop(j, None) if closing else None):
+            if closing:
+                with stage("FDT"):
+                    picture = self._operator(region).spread(self.setup.upload(region.crop(closing.solved)), picture)
+            with stage("conversion"):
+                picture = rescale(picture, self.setup.scale, scale)
+                if (not source.encoding.bits or source.encoding.linear) and self.setup.options.show not in ("residual", "flow"):
+                    planes = [region.crop(key.planes) for key in keys]
+                    picture = limit_rings(picture, planes, 3 + _farthest(keys), source.encoding.linear)
+                from_rgba(picture, tile.within(region), tile, scale, out)
+
+        shutter, sigma = self.footage.conditions(shots.shown(owner))
+        first, last = (not 0 <= k < self.timeline.length or self.timeline.locate(k)[0] != owner for k in (j - 1, j + 1))
+        starts, ends = source.cut_before or shots.cut_after(owner - 1), source.cut_after or shots.cut_after(owner)
+        return Output(out, round(360 * shutter, 6), sigma, first and starts, last and ends)
+
+    def _operator(self, region: Region, device: torch.device | None = None) -> Degradation:
+        return Degradation(region.height, region.width, self.setup.scale, self.setup.options.blur, device or self.setup.device)
+
+    def _bracket(self, j: int) -> tuple[int, int | None, Fraction]:
+        """The key frame that output frame j belongs to, the one on its other side, and the time from the first."""
+        (owner, offset), shots = self.timeline.locate(j), self.footage.shots
+        near = shots.shown(owner)
+        time = self.footage.interval(near, owner) + offset * self.footage.frame(owner).duration
+        return near, shots.neighbour(near, 1 if time > 0 else -1) if time else None, time
+
+    def _pictures(self, j: int, ready: Tensor | None = None) -> Iterator[tuple[Region, Region, Tensor, list[Key]]]:
+        """For each tile: itself, the region around it, that region's picture, and the keys behind it."""
+        with stage("analysis"):
+            near, far, time = self._bracket(j)
+        frames = sorted({near, near if far is None else far})
+        keys = [self.keys[i] for i in frames]
+        margin = 16 + math.ceil(4 * self.setup.options.blur) + _farthest(keys) if self.keys.plan.tile else 0
+        for tile in self._whole.tiles(self.keys.plan.tile):
+            region = tile.grown(margin, self._whole)
+            with stage("output frames"):
+                parts = [self.keys.part(key, region) for key in keys]
+                picture = self._picture(parts, frames, near, time) if ready is None else ready
+            yield tile, region, picture, keys
+
+    def _picture(self, keys: list[Key], frames: list[int], near: int, time: Fraction) -> Tensor:
+        setup, own = self.setup, keys[frames.index(near)]
+        scale, show = setup.scale, setup.options.show
+        if show == "residual":
+            return residual_picture(own.planes, scale)
+        if show == "flow":
+            return flow_picture(own.velocity * float(self.footage.frame(near).duration), scale)
+        if len(keys) == 1:
+            return extrapolate(own, setup.values(float(time)), scale) if time else own.picture
+        gap = self.footage.interval(*frames)
+        share = min(max(float(time / gap % 1), 1e-4), 1 - 1e-4)
+        return setup.model.tail(*keys, setup.values(float(gap)), setup.values(share), scale, show == "result")
+
+    def _close(self, i: int) -> _Closing | None:
+        """The paper's FDT in time and space, where a source frame is the mean of its own output frames."""
+        timeline, shots = self.timeline, self.footage.shots
+        even = timeline.centred and timeline.starts is None and timeline.factor.denominator == 1 and timeline.factor > 1
+        if not even or self.setup.options.show != "result" or shots.missing(i) or shots.missing(i + 1):
+            return None
+        shutter, sigma = self.footage.conditions(i)
+        if shutter <= _OPEN_SHUTTER:
+            return None
+        count, held = int(timeline.factor), {}
+        residual = self.footage.picture(i).clone(memory_format=torch.channels_last)
+        for j in range(i * count, (i + 1) * count):
+            for tile, region, picture, _ in self._pictures(j):
+                with stage("FDT"):
+                    tile.crop(residual).add_(tile.within(region).crop(self._operator(region).shrink(picture, gain=-1 / count)).cpu())
+                if count <= self.keys.plan.spare_pictures:
+                    held[j] = picture
+        with stage("FDT"):
+            # Noise, or a shutter not quite open, makes the source a less exact witness.
+            trust = (shutter - _OPEN_SHUTTER) / (1 - _OPEN_SHUTTER)
+            alpha = 0.002 + sigma**2 / 4 + 0.02 * min(self.setup.options.blur, 1.0) + (1 / trust - 1)
+            operator = self._operator(self._whole, residual.device)
+            return _Closing(operator.solve(residual, torch.tensor([alpha / operator.scale**2])), held)
+
+
+def _farthest(keys: list[Key]) -> int:
+    """The longest motion, in source pixels."""
+    return min(math.ceil(max(float(key.flows.abs().max()) for key in keys)), 128)

@@ -1,0 +1,134 @@
+"""Finds cuts and repeated frames. Every verdict rests on a few frames around it, and on nothing else."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from .._model.flow import luma, optical_flow
+from .frames import Frame
+from .memo import Nearby
+
+LONGEST_REPEAT = 3  # a drawing that stays longer is a hold
+CUT_CONTEXT = 2  # how many frames beyond a pair its verdict looks at
+_THUMBNAIL = 96
+
+
+@dataclass(frozen=True)
+class _Difference:
+    error: float  # what is left after following the motion
+    unrelated: float  # what two pictures like these differ by when nothing matches
+    likeness: float  # their correlation, which a fade or a flash keeps
+
+
+def thumbnail(rgba: np.ndarray) -> np.ndarray:
+    """[h, w, 3], from planes."""
+    height, width = rgba.shape[1:]
+    shrink = min(1.0, _THUMBNAIL / (height * width * 16 / 9) ** 0.5)
+    size = max(1, round(width * shrink)), max(1, round(height * shrink))
+    return np.dstack([cv2.resize(plane, size, interpolation=cv2.INTER_AREA) for plane in rgba[:3]])
+
+
+def _compare(first: np.ndarray, second: np.ndarray) -> _Difference:
+    error = float(np.abs(first - second).mean())
+    if error < 0.004:
+        return _Difference(error, 1.0, 1.0)
+    flow = optical_flow(luma(first), luma(second), "coarse")
+    y, x = np.indices(first.shape[:2], np.float32)
+    warped = cv2.remap(second, x + flow[0], y + flow[1], cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    scrambled = np.roll(second, (second.shape[0] // 3, second.shape[1] // 3), (0, 1))
+    a, b = (picture - picture.mean((0, 1)) for picture in (first, warped))
+    likeness = float((a * b).mean() / (a.std() * b.std() + 1e-5))
+    return _Difference(min(error, float(np.abs(first - warped).mean())), float(np.abs(first - scrambled).mean()), likeness)
+
+
+class Shots:
+    def __init__(self, frame: Callable[[int], Frame], small: Callable[[int], np.ndarray], length: int, cuts: str, dedup: bool) -> None:
+        self._frame, self._small, self._length, self._mode, self._dedup = frame, small, length, cuts, dedup
+        self._differences, self._changes = Nearby[_Difference](512), Nearby[float](512)
+        self._cuts = Nearby[bool](512)
+
+    def cut_after(self, i: int) -> bool:
+        """Whether a shot ends with frame i. The ends of the clip are not cuts."""
+        return self._mode != "off" and 0 <= i < self._length - 1 and self._cuts.get(self._is_cut, i)
+
+    def repeats(self, i: int) -> bool:
+        """Whether frame i shows the same picture as the one before."""
+        if not 0 < i < self._length:
+            return False
+        change = self._change(i)
+        if change == 0 or not self._dedup or change > 4:
+            return change == 0
+        # An encoder blurs a repeat a little. A slow pan changes as little, but does so on every frame.
+        return change < 0.3 * max((self._change(j) for j in range(i - 2, i + 3) if 0 < j < self._length), default=0)
+
+    def missing(self, i: int) -> bool:
+        """Whether frame i is a repeat that `dedup` replaces."""
+        if not self._dedup or not self._continues(i):
+            return False
+        first = last = i
+        while last - first < LONGEST_REPEAT and self._continues(first):
+            first -= 1
+        while last - first < LONGEST_REPEAT and self._continues(last + 1):
+            last += 1
+        return last - first < LONGEST_REPEAT
+
+    def shown(self, i: int) -> int:
+        """The frame that brought the picture which frame i shows."""
+        while self.missing(i):
+            i -= 1
+        return i
+
+    def neighbour(self, i: int, step: int) -> int | None:
+        """The next picture of the same shot in a direction, if there is one."""
+        while 0 <= i + step < self._length and not self.cut_after(min(i, i + step)):
+            i += step
+            if not self.missing(i):
+                return i
+        return None
+
+    def holds(self, i: int) -> bool:
+        """Whether the picture stands still before or after frame i."""
+        return any(self._continues(j) and not self.missing(j) for j in (i, i + 1))
+
+    def _continues(self, i: int) -> bool:
+        return self.repeats(i) and not self.cut_after(i - 1)
+
+    def _change(self, i: int) -> float:
+        return self._changes.get(self._measure_change, i)
+
+    def _measure_change(self, i: int) -> float:
+        """The largest mean difference of any 8x8 block, in 8-bit code values."""
+        before, now = self._frame(i - 1), self._frame(i)
+        pairs = list(zip(before.planes, now.planes, strict=True))
+        if all(np.array_equal(a, b, equal_nan=a.dtype.kind == "f") for a, b in pairs):
+            return 0.0
+        if not self._dedup:
+            return np.inf
+        differences = (np.nan_to_num(np.abs(a.astype(np.float32) - b), posinf=1.0) for a, b in pairs)
+        return max(float(cv2.blur(d, (8, 8)).max()) for d in differences) * 255 / (2**now.encoding.bits - 1 or 1)
+
+    def _difference(self, i: int, j: int) -> _Difference:
+        if i < 0 or j >= self._length:
+            return _Difference(0.0, 1.0, 0.0)
+        return self._differences.get(lambda i, j: _compare(self._small(i), self._small(j)), i, j)
+
+    def _is_cut(self, i: int) -> bool:
+        if self._frame(i).cut_after or self._frame(i + 1).cut_before:
+            return True
+        if self._mode != "auto":
+            return False
+        here = self._difference(i, i + 1)
+        if here.error < 0.015 or here.error < 0.2 * here.unrelated:
+            return False
+        # A cut stands out from the changes around it. A pan, a fade or a flash does not.
+        around = []
+        for step in (-1, 1):
+            errors = [self._difference(i + k * step, i + k * step + 1).error for k in range(1, CUT_CONTEXT + 1)]
+            around.append(errors[0] if errors[0] > 0.004 or here.likeness < 0.6 else max(errors))
+        if here.error > (1.7 if here.likeness < 0.8 else 3.0) * max(around) + 0.005:
+            return True
+        # Beside another cut nothing stands out, so the pictures must be plainly unrelated, and stay so.
+        skips = [self._difference(j, j + 2) for j in (i - 1, i) if j >= 0 and j + 2 < self._length]
+        return here.error > 0.15 and here.likeness < 0.4 and min(around) < 0.4 * here.error and all(skip.error > 0.6 * here.error for skip in skips)

@@ -1,0 +1,102 @@
+"""Checks a call against its clip, the model and the machine, and turns it into a Restorer."""
+
+from fractions import Fraction
+from functools import lru_cache
+from itertools import accumulate
+from pathlib import Path
+
+import torch
+import vapoursynth as vs
+
+from .._engine.frames import Region
+from .._engine.restorer import Restorer
+from .._engine.stream import Setup
+from .._engine.timeline import Timeline
+from .._errors import InputError
+from .._files import ESTIMATOR, locate_weights
+from .._model.davsr import DAVSR
+from .._model.estimator import Estimator
+from .._model.hardware import choose_device, choose_precision
+from .._model.layers import Conv
+from .._model.weights import load_estimator, load_model
+from .._options import MAX_FACTOR, Options, refusal
+from .props import duration
+
+MAX_SOURCE_SIDE = 8192
+MAX_OUTPUT_SIDE = 16384
+_ENDLESS = 2**27 - 1  # the length that mpv gives a stream whose end it does not know
+
+
+@lru_cache(maxsize=4)
+def _model(path: Path, version: tuple[int, int], device: torch.device, dtype: torch.dtype) -> DAVSR:
+    """Cached, so that reloading a script is quick; `version` notices a file that has changed."""
+    model = load_model(str(path)).to(device).requires_grad_(False)
+    for module in model.modules():
+        if isinstance(module, Conv):
+            module.to(dtype)
+    return model
+
+
+@lru_cache(maxsize=1)
+def _estimator() -> Estimator:
+    return load_estimator(ESTIMATOR).requires_grad_(False)
+
+
+def _check_clip(clip: vs.VideoNode, scale: int) -> None:
+    if not clip.width or clip.format is None or clip.format.color_family == vs.UNDEFINED:
+        raise InputError("clip must have one size and one format throughout: resize it first")
+    if clip.format.sample_type == vs.INTEGER and clip.format.bits_per_sample > 16:
+        raise InputError(f"clip must have 8 to 16 bits, half or float, not {clip.format.name}")
+    side = max(clip.width, clip.height)
+    if side > MAX_SOURCE_SIDE or side * scale > MAX_OUTPUT_SIDE:
+        raise InputError(
+            f"clip may be up to {MAX_SOURCE_SIDE} pixels a side, and {MAX_OUTPUT_SIDE} after scale; "
+            f"it is {clip.width}x{clip.height}, with scale={scale}"
+        )
+
+
+def _uneven_durations(clip: vs.VideoNode) -> list[Fraction] | None:
+    """Every frame's duration, which means reading them all; or None if a few show the rate to be true."""
+    if clip.fps:
+        samples = sorted({(clip.num_frames - 1) * k // 4 for k in range(5)})
+        if clip.num_frames >= _ENDLESS or all(duration(clip.get_frame(i).props, clip.fps) == 1 / clip.fps for i in samples):
+            return None
+    elif clip.num_frames >= _ENDLESS:
+        raise InputError("fps_num needs a clip with a rate or an end: use std.AssumeFPS first, or give fps_factor")
+    durations = [duration(frame.props, clip.fps) for frame in clip.frames(close=True)]
+    if None in durations:
+        raise InputError("fps_num needs a clip with a rate, or frames with durations: use std.AssumeFPS first")
+    return [seconds for seconds in durations if seconds]
+
+
+def _timeline(clip: vs.VideoNode, options: Options) -> tuple[Timeline, Fraction]:
+    """And the output's rate, which is 0 if it is variable."""
+    centred = options.align == "center"
+    if options.fps_num is None:
+        factor = Fraction(options.fps_factor or 5).limit_denominator(100_000)
+        return Timeline(clip.num_frames, factor, centred), clip.fps * factor
+    rate, durations = Fraction(options.fps_num, options.fps_den or 1), _uneven_durations(clip)
+    starts = None if durations is None else [rate * time for time in accumulate(durations, initial=Fraction(0))]
+    factor = rate / clip.fps if starts is None else starts[-1] / clip.num_frames
+    if not 1 <= factor <= MAX_FACTOR:
+        raise InputError(f"fps_num / fps_den must be 1 to {MAX_FACTOR} times the clip's rate of {float(rate / factor):.6g}, not {rate}")
+    return Timeline(clip.num_frames, factor, centred, starts), rate
+
+
+def prepare(clip: vs.VideoNode, options: Options) -> tuple[Restorer, Fraction]:
+    """The restorer, and the output's rate."""
+    _check_clip(clip, options.scale)
+    device, path = choose_device(options.device), locate_weights(options.model).resolve()
+    dtype = choose_precision(options.precision, device)
+    try:
+        model = _model(path, (path.stat().st_mtime_ns, path.stat().st_size), device, dtype)
+    except InputError as error:
+        raise InputError(f"{refusal('model', options.model)}: {error}") from error
+    rounds = options.iterations or model.size.rounds
+    if rounds > model.size.rounds:
+        raise InputError(f"iterations must be 1 to {model.size.rounds} for this model, not {rounds}")
+    if options.show[0] in "xz" and int(options.show[1:]) > rounds:
+        raise InputError(f'{refusal("show", options.show)}: the last step is "x{rounds}"')
+    timeline, rate = _timeline(clip, options)
+    setup = Setup(model, options, rounds, device, dtype)
+    return Restorer(setup, _estimator(), Region(0, 0, clip.height, clip.width), timeline), rate

@@ -1,0 +1,83 @@
+"""Runs the arithmetic between convolutions as one pass over memory.
+
+Flows, masks and gates take hundreds of small operations a frame. In torch each is a trip to main
+memory. A function marked `@fused` is ordinary torch code, and its own reference; without
+gradients it is traced once, and then runs as a program in the kernel.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache, wraps
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from . import native, reference
+from .dispatch import dispatched
+from .trace import Trace, Value, compile_traces
+
+_deform = dispatched(native.deform, reference.deform)
+
+
+def fused[**P, R: (Tensor, tuple[Tensor, ...])](function: Callable[P, R]) -> Callable[P, R]:
+    """For a function of tensors [n, c, h, w] or [n, c, 1, 1], and of constants, all given by position."""
+
+    @lru_cache(maxsize=32)
+    def compiled(device: torch.device, *described: Any) -> tuple[Tensor, list[Trace], bool]:
+        arguments, tensors = [], 0
+        for channels, constant in described:
+            arguments.append(Trace([Value("load", source=(tensors, c)) for c in range(channels)]) if channels else constant)
+            tensors += bool(channels)
+        result: Any = function(*arguments)  # type: ignore[call-arg]
+        outputs = list(result) if isinstance(result, tuple) else [result]
+        return torch.tensor(compile_traces(outputs, tensors), dtype=torch.int32, device=device), outputs, isinstance(result, tuple)
+
+    def run(*arguments: Any) -> Any:
+        tensors = [argument for argument in arguments if isinstance(argument, Tensor)]
+        described = ((argument.shape[1], None) if isinstance(argument, Tensor) else (0, argument) for argument in arguments)
+        code, outputs, several = compiled(tensors[0].device, *described)
+        results = native.program(code, tensors, [(len(output.values), output.interleaved) for output in outputs])
+        return tuple(results) if several else results[0]
+
+    return wraps(function)(dispatched(run, function, differentiable=False))
+
+
+def to_features(fields: list[Tensor], dtype: torch.dtype) -> Tensor:
+    """Fields side by side, channels-last: what a convolution takes, or with four channels a picture."""
+    if isinstance(fields[0], Trace):
+        return Trace(torch.cat(fields, 1).values, dtype)
+    size = max(field.shape[2:] for field in fields)
+    joined = torch.cat([field.expand(-1, -1, *size) for field in fields], 1)
+    return joined.to(dtype).contiguous(memory_format=torch.channels_last)
+
+
+def to_fields(features: Tensor) -> Tensor:
+    if isinstance(features, Trace):
+        return features
+    return features.to(torch.float32, memory_format=torch.contiguous_format).contiguous()
+
+
+def sample(field: Tensor, flow: Tensor) -> Tensor:
+    """field(pixel + flow), bilinearly."""
+    return field.sampled(flow) if isinstance(field, Trace) else _deform(field, flow)
+
+
+def shifted(field: Tensor, x: int, y: int) -> Tensor:
+    """field(pixel + (x, y)), with the border repeated."""
+    if isinstance(field, Trace):
+        return field.shifted(x, y)
+    padded = F.pad(field, (max(-x, 0), max(x, 0), max(-y, 0), max(y, 0)), "replicate")
+    return padded.narrow(2, max(y, 0), field.shape[2]).narrow(3, max(x, 0), field.shape[3])
+
+
+def smooth(field: Tensor, step: int = 1) -> Tensor:
+    """The mean of 3x3 pixels that lie `step` apart, with the border repeated."""
+    if isinstance(field, Trace):
+        columns = [field.shifted(x, -step) + field.shifted(x, 0) + field.shifted(x, step) for x in (-step, 0, step)]
+    else:
+        height, width = field.shape[2:]
+        padded = F.pad(field, (step,) * 4, "replicate")
+        rows = padded.narrow(2, 0, height) + padded.narrow(2, step, height) + padded.narrow(2, 2 * step, height)
+        columns = [rows.narrow(3, x, width) for x in (0, step, 2 * step)]
+    return (columns[0] + columns[1] + columns[2]) * (1 / 9)
