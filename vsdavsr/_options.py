@@ -3,6 +3,7 @@
 setup.py runs this file alone, so it imports nothing of the package.
 """
 
+from fractions import Fraction
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -52,11 +53,12 @@ Number = Annotated[float, BeforeValidator(_not_a_switch), Field(allow_inf_nan=Fa
 class Options(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    scale: Whole = _argument(4, "int", "How many times larger", "1, 2, 3 or 4", ge=1, le=4)
+    # VapourSynth would cut scale=1.5 or fps_num=59.94 down to an int unseen, so the plugin takes floats.
+    scale: Whole = _argument(4, "float", "How many times larger", "1, 2, 3 or 4", ge=1, le=4)
     fps_factor: Number | None = _argument(
         None, "float", "How many times more frames (5 unless fps_num is given)", "a number from 1 to 16", ge=1, le=MAX_FACTOR
     )
-    fps_num: Whole | None = _argument(None, "int", "An exact target rate, in place of fps_factor", "a positive whole number", gt=0, lt=2**31)
+    fps_num: Whole | None = _argument(None, "float", "An exact target rate, in place of fps_factor", "a positive whole number", gt=0, lt=2**31)
     fps_den: Whole | None = _argument(None, "int", "The target rate's denominator", "a positive whole number", gt=0, lt=2**31)
     shutter: Number | None = _argument(None, "float", "The source's shutter angle (estimated if not given)", "0 to 360 degrees", ge=0, le=360)
     sigma: Number | None = _argument(
@@ -92,6 +94,10 @@ class Options(BaseModel):
         return self
 
 
+def exact_factor(fps_factor: float | None) -> Fraction:
+    return Fraction(fps_factor or 5).limit_denominator(100_000)
+
+
 def _extra(name: str) -> dict[str, Any]:
     extra = Options.model_fields[name].json_schema_extra
     assert isinstance(extra, dict)
@@ -99,6 +105,7 @@ def _extra(name: str) -> dict[str, Any]:
 
 
 def refusal(name: str, value: Any) -> str:
+    value = int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 1e15 else value
     return f"{name} must be {_extra(name)['accepts']}, not {value!r}"
 
 

@@ -1,9 +1,8 @@
 """Every kernel against its reference: at each instruction set, and as the code that CUDA runs."""
 
-import os
-
 import pytest
 import torch
+from helpers import needs_gpu
 
 from vsdavsr._model.degradation import _axis
 from vsdavsr._ops import library, native, reference
@@ -54,19 +53,6 @@ def assert_near(actual, expected, name):
     tolerance = {torch.float32: 1e-4, torch.float16: 2e-3, torch.bfloat16: 2e-2}[expected.dtype]
     scaled = tolerance * max(1.0, float(expected.detach().abs().max()))
     torch.testing.assert_close(actual, expected, atol=scaled, rtol=0, msg=lambda text: f"{name}: {text}")
-
-
-@pytest.fixture(params=library.LEVELS)
-def level(request, monkeypatch):
-    monkeypatch.setenv("VSDAVSR_KERNELS", request.param)
-    library.kernels.cache_clear()
-    built = library.kernels()
-    assert built.level is not None, built.problem
-    if built.name == request.param:
-        yield request.param
-    library.kernels.cache_clear()
-    if built.name != request.param:
-        pytest.skip(f"this CPU has no {request.param}")
 
 
 @pytest.mark.parametrize("dtype", [torch.float32, torch.float16, torch.bfloat16])
@@ -149,8 +135,7 @@ def test_a_kernel_that_passes_is_compared_once():
     assert len(compared) == 1
 
 
-@pytest.mark.gpu
-@pytest.mark.skipif(not (torch.cuda.is_available() or os.environ.get("VSDAVSR_REQUIRE_GPU")), reason="no GPU")
+@needs_gpu
 @pytest.mark.parametrize("dtype", [torch.float32, torch.float16, torch.bfloat16])
 @pytest.mark.parametrize("scale", [1, 2, 3, 4])
 def test_on_a_gpu(scale, dtype):

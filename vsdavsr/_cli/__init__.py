@@ -1,0 +1,43 @@
+"""The `davsr` command. Commands import what they need when they run, so that --help is instant."""
+
+import errno
+import sys
+import warnings
+from collections.abc import Sequence
+
+from cyclopts import App, CycloptsError, Parameter
+
+from .. import __version__
+from .._errors import InputError
+from . import graphs, movies, tools
+from .console import describe, say
+
+app = App("davsr", help="Upscale, deblur and interpolate video in one pass.", version=__version__, default_parameter=Parameter(negative=()), suppress_keyboard_interrupt=False)
+for command in (movies.run, tools.demo, graphs.render, graphs.view, graphs.draw, tools.explain, movies.degrade, tools.eval_, tools.train, tools.bench, tools.doctor):
+    app.command(command, sort_key=len(list(app)))
+
+
+def _as_names(arguments: Sequence[str]) -> list[str]:
+    """A file whose name starts with a dash is not a flag: no flag has a dot before its `=`."""
+    return [f"./{word}" if word.startswith("-") and word.partition("=")[0].rpartition(".")[2][:1].isalpha() and "." in word.partition("=")[0] else word for word in arguments]
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """The exit status: 0 done, 2 bad usage or input, 1 any other failure."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: say(f"warning: {message}")
+            words = _as_names(sys.argv[1:] if arguments is None else arguments)
+            return app(words, print_error=False, exit_on_error=False, result_action="return_value") or 0
+    except (CycloptsError, InputError) as error:
+        say(f"davsr: {' '.join(str(error).splitlines())}")
+        return 2
+    except KeyboardInterrupt:
+        say("davsr: interrupted; a render or a training run goes on with --resume")
+        return 1
+    except Exception as error:
+        if sys.flags.dev_mode:
+            raise
+        full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        say(f"davsr: {describe(error)}" + (": make room, then run again with --resume" if full else ""))
+        return 1

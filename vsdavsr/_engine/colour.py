@@ -100,11 +100,11 @@ def to_rgba(frame: Frame) -> Tensor:
     return rgba
 
 
-def blank_like(frame: Frame, scale: int) -> Frame:
-    def enlarged(plane: np.ndarray) -> np.ndarray:
-        return np.empty((plane.shape[0] * scale, plane.shape[1] * scale), plane.dtype)
-
-    return replace(frame, planes=tuple(map(enlarged, frame.planes)), alpha=None if frame.alpha is None else enlarged(frame.alpha))
+def blank_like(frame: Frame, height: int, width: int) -> Frame:
+    down, across = frame.encoding.subsampling
+    shapes = [(height, width), *[(height // down, width // across)] * 2]
+    planes = tuple(np.empty(shape, plane.dtype) for plane, shape in zip(frame.planes, shapes, strict=False))
+    return replace(frame, planes=planes, alpha=None if frame.alpha is None else np.empty(shapes[0], frame.alpha.dtype))
 
 
 def _store(picture: Tensor, weights: np.ndarray, zero: float, bits: int, out: np.ndarray) -> None:

@@ -1,4 +1,4 @@
-"""Last touches to a picture: the views of `show`, and the guard against rings around highlights."""
+"""Last touches to a picture: the views of `show`, and guards for black bars and for highlights."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,9 @@ import torch
 from torch import Tensor
 
 from .._model.resampling import rescale
+from .frames import Region
 
+_BAR_NOISE = 3.5 / 255
 _HIGHLIGHT = 1.17  # 1.25 before the curve of colour.py: above what video overshoots to
 
 
@@ -46,3 +48,31 @@ def limit_rings(picture: Tensor, sources: Sequence[Tensor], radius: int, linear:
         return torch.nn.functional.interpolate(small.unsqueeze(0).permute(0, 3, 1, 2), picture.shape[2:])
 
     return picture.clamp(bound(low - slack, 0), bound(high + slack, 1))
+
+
+def bars(source: Tensor) -> tuple[int, int, int, int]:
+    """How many rows or columns of even black there are at the top, bottom, left and right."""
+    rgb = source[0, :3].numpy()
+
+    def depth(lines: np.ndarray) -> int:
+        black = lines[:, 0].mean()
+        uneven = (i for i in range(lines.shape[1]) if np.abs(lines[:, i] - black).max() > _BAR_NOISE)
+        return next(uneven, 0) if abs(black) < 0.1 else 0
+
+    across = rgb.swapaxes(1, 2)
+    return depth(rgb), depth(rgb[:, ::-1]), depth(across), depth(across[:, ::-1])
+
+
+def keep_bars(picture: Tensor, depths: Sequence[int], source: Tensor, region: Region) -> Tensor:
+    """Motion beside a bar would drag the picture into it. So, but for its innermost line, a bar is only enlarged."""
+    if max(depths) < 2:
+        return picture
+    (height, width), scale = source.shape[2:], picture.shape[2] // region.height
+    top, bottom, left, right = (max(depth - 1, 0) for depth in depths)
+    picture = picture.clone()
+    for bar in (Region(0, 0, top, width), Region(height - bottom, 0, bottom, width), Region(0, 0, height, left), Region(0, width - right, height, right)):
+        if part := bar.overlap(region):
+            black = part.crop(source).narrow(1, 0, 3).to(picture.device)
+            cells = part.within(region).crop(picture, scale).narrow(1, 0, 3).unflatten(3, (-1, scale)).unflatten(2, (-1, scale))
+            cells.copy_(black.unsqueeze(3).unsqueeze(5))
+    return picture

@@ -13,6 +13,7 @@ from .._model.flow import luma, optical_flow
 from .._model.state import Source
 from .._options import Options
 from .colour import to_rgba
+from .display import bars
 from .frames import Frame, Region
 from .memo import Nearby
 from .shots import CUT_CONTEXT, LONGEST_REPEAT, Shots, thumbnail
@@ -31,6 +32,7 @@ class Footage:
         self.shots = Shots(self.frame, self._thumbnail, length, options.scene_cuts, options.dedup)
         self._pictures, self._lumas, self._thumbnails = Nearby[Tensor](4), Nearby[np.ndarray](4), Nearby[np.ndarray](64)
         self._flows, self._probes = Nearby[Tensor](16), Nearby[Source](2)
+        self._bars = Nearby[tuple[int, ...]](4)
         self._votes, self._estimates = Nearby[np.ndarray](128), Nearby[tuple[float, float]](128)
 
         # Pictures each way: one for the output frame's far side, `order` for each round, then links or votes.
@@ -39,15 +41,17 @@ class Footage:
         pooled = _POOLED if options.shutter is None or options.sigma is None else 0
         self.reach = rounds_reach + max(pooled, 2 * pace) + pace - 1, rounds_reach + 2 * pace
 
-    def keep(self, frames: int) -> None:
-        """Holds pictures and flows for this many frames."""
-        self._pictures.capacity, self._flows.capacity = frames, 2 * frames
+    def keep(self, pictures: int, flows: int) -> None:
+        self._pictures.capacity, self._flows.capacity = pictures, flows
 
     def frame(self, i: int) -> Frame:
         return self.frames[i]
 
     def picture(self, i: int) -> Tensor:
         return self._pictures.get(self._convert, i)
+
+    def bars(self, i: int) -> tuple[int, ...]:
+        return self._bars.get(lambda i: bars(self.picture(i)), i)
 
     def flow(self, i: int, j: int) -> Tensor:
         return self._flows.get(self._find_flow, i, j)

@@ -55,6 +55,12 @@ class Region:
     def within(self, outer: "Region") -> "Region":
         return Region(self.top - outer.top, self.left - outer.left, self.height, self.width)
 
+    def overlap(self, other: "Region") -> "Region | None":
+        top, left = max(self.top, other.top), max(self.left, other.left)
+        height = min(self.top + self.height, other.top + other.height) - top
+        width = min(self.left + self.width, other.left + other.width) - left
+        return Region(top, left, height, width) if height > 0 and width > 0 else None
+
     def grown(self, margin: int, limit: "Region") -> "Region":
         margin += -margin % GRID
         top, left = max(self.top - margin, 0), max(self.left - margin, 0)

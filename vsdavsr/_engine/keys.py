@@ -15,7 +15,7 @@ from .stream import Setup, Stream
 
 MARGIN = 32  # of context around a tile
 _MOST_HOST_MEMORY = 4.25 * 2**30
-_LONGEST_WINDOW = 12
+_WINDOWS = (1, 2, 3, 4, 6, 12)  # the parts of a render start on multiples of 12
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,8 @@ class Plan:
     spare_pictures: int  # how many output pictures can wait for their closing data step
 
 
-def plan(setup: Setup, whole: Region, tile: int | None, longest_window: int | None = None) -> Plan:
-    budget = 0.7 * free_memory(setup.device)
+def plan(setup: Setup, whole: Region, tile: int | None, longest_window: int = _WINDOWS[-1], memory_share: float = 1.0) -> Plan:
+    budget = 0.7 * memory_share * free_memory(setup.device)
     if setup.device.type == "cpu":
         budget = min(budget, _MOST_HOST_MEMORY)
     size, pixels, word = setup.model.size, whole.height * whole.width, setup.dtype.itemsize
@@ -46,7 +46,7 @@ def plan(setup: Setup, whole: Region, tile: int | None, longest_window: int | No
         tile = 0
     spare = 0 if tile else int((budget / pixels - streamed) / (picture + 64))
     window = int(0.5 * budget / (pixels * (picture + 72) / 2)) - 2
-    return Plan(tile, min(max(window, 1), longest_window or _LONGEST_WINDOW), min(max(spare // 2, 0), 13), max(spare // 2, 0))
+    return Plan(tile, max(size for size in _WINDOWS if size <= min(max(window, 1), longest_window)), min(max(spare // 2, 0), 13), max(spare // 2, 0))
 
 
 class Keys:
@@ -54,7 +54,9 @@ class Keys:
         self._setup, self._footage, self._length, self.plan = setup, footage, length, layout
         self._stream = None if layout.tile else Stream(setup, footage, footage.whole)
         self._keys = Nearby[Key](3 + layout.spare_keys)
-        footage.keep(layout.window + 2 * setup.span + 4 if layout.tile else 8 + 2 * layout.spare_keys)
+        # Every tile goes through a whole window; a stream spans only its look-ahead.
+        frames = layout.window + 2 * setup.span + 4 if layout.tile else setup.span + 8 + 2 * layout.spare_keys
+        footage.keep(frames, 2 * frames if layout.tile else 12 + 4 * layout.spare_keys)
 
     @property
     def slack(self) -> int:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -16,10 +17,10 @@ from .._model.resampling import rescale
 from .._model.state import Key
 from .._model.tail import extrapolate
 from .colour import blank_like, from_rgba
-from .display import flow_picture, limit_rings, residual_picture
+from .display import flow_picture, keep_bars, limit_rings, residual_picture
 from .footage import Footage
 from .frames import Frame, Region
-from .keys import Keys, plan, smaller
+from .keys import Keys, Plan, plan, smaller
 from .memo import Nearby
 from .stages import stage
 from .stream import Setup
@@ -52,7 +53,7 @@ class Restorer:
         reuse_buffers()
         self.setup, self.timeline, self._whole = setup, timeline, whole
         self.footage = Footage(whole, timeline.sources, setup.options, setup.model.size, setup.rounds, estimator)
-        self._divide(setup.options.tile)
+        self._divide(plan(setup, whole, setup.options.tile))
         # A retry with smaller tiles must manage with the frames that were asked for.
         self._slack = self.keys.slack
 
@@ -72,25 +73,22 @@ class Restorer:
                 if not is_out_of_memory(error) or tile is None:
                     raise
             warnings.warn(f"vsdavsr ran out of memory on {self.setup.device}, and goes on with tile={tile}", stacklevel=1)
-            self._divide(tile, self._slack + 1)
+            self._divide(plan(self.setup, self._whole, tile, self._slack + 1))
 
-    def _divide(self, tile: int | None, longest_window: int | None = None) -> None:
-        self.keys = Keys(self.setup, self.footage, self.timeline.sources, plan(self.setup, self._whole, tile, longest_window))
+    def _divide(self, layout: Plan) -> None:
+        self.keys = Keys(self.setup, self.footage, self.timeline.sources, layout)
         self._closings = Nearby[_Closing | None](2)
 
     def _render(self, j: int) -> Output:
         (owner, _), scale, shots = self.timeline.locate(j), self.setup.options.scale, self.footage.shots
         source = self.footage.frame(owner)
-        closing, out = self._closings.get(self._close, owner), blank_like(source, scale)
-        for tile, region, picture, keys in self._pictures(j, closing.pictures.pop(j, None) if closing else None):
+        closing, out = self._closings.get(self._close, owner), blank_like(source, self._whole.height * scale, self._whole.width * scale)
+        for tile, region, picture in self._pictures(j, closing.pictures.pop(j, None) if closing else None):
             if closing:
                 with stage("FDT"):
                     picture = self._operator(region).spread(self.setup.upload(region.crop(closing.solved)), picture)
             with stage("conversion"):
-                picture = rescale(picture, self.setup.scale, scale)
-                if (not source.encoding.bits or source.encoding.linear) and self.setup.options.show not in ("residual", "flow"):
-                    planes = [region.crop(key.planes) for key in keys]
-                    picture = limit_rings(picture, planes, 3 + _farthest(keys), source.encoding.linear)
+                picture = self._guarded(rescale(picture, self.setup.scale, scale), region, j)
                 from_rgba(picture, tile.within(region), tile, scale, out)
 
         shutter, sigma = self.footage.conditions(shots.shown(owner))
@@ -98,21 +96,32 @@ class Restorer:
         starts, ends = source.cut_before or shots.cut_after(owner - 1), source.cut_after or shots.cut_after(owner)
         return Output(out, round(360 * shutter, 6), sigma, first and starts, last and ends)
 
+    def _guarded(self, picture: Tensor, region: Region, j: int) -> Tensor:
+        if self.setup.options.show in ("residual", "flow"):
+            return picture
+        frames, near, _ = self._bracket(j)
+        encoding, sources = self.footage.frame(near).encoding, [self.footage.picture(i) for i in frames]
+        if not encoding.bits or encoding.linear:
+            radius = 3 + _farthest([self.keys[i] for i in frames])
+            picture = limit_rings(picture, [region.crop(source) for source in sources], radius, encoding.linear)
+        depths = np.min([self.footage.bars(i) for i in frames], 0).tolist()
+        return keep_bars(picture, depths, sources[frames.index(near)], region)
+
     def _operator(self, region: Region, device: torch.device | None = None) -> Degradation:
         return Degradation(region.height, region.width, self.setup.scale, self.setup.options.blur, device or self.setup.device)
 
-    def _bracket(self, j: int) -> tuple[int, int | None, Fraction]:
-        """The key frame that output frame j belongs to, the one on its other side, and the time from the first."""
+    @stage("analysis")
+    def _bracket(self, j: int) -> tuple[list[int], int, Fraction]:
+        """The one or two key frames around output frame j, the one that it belongs to, and its time from that."""
         (owner, offset), shots = self.timeline.locate(j), self.footage.shots
         near = shots.shown(owner)
         time = self.footage.interval(near, owner) + offset * self.footage.frame(owner).duration
-        return near, shots.neighbour(near, 1 if time > 0 else -1) if time else None, time
+        far = shots.neighbour(near, 1 if time > 0 else -1) if time else None
+        return [near] if far is None else sorted((near, far)), near, time
 
-    def _pictures(self, j: int, ready: Tensor | None = None) -> Iterator[tuple[Region, Region, Tensor, list[Key]]]:
-        """For each tile: itself, the region around it, that region's picture, and the keys behind it."""
-        with stage("analysis"):
-            near, far, time = self._bracket(j)
-        frames = sorted({near, near if far is None else far})
+    def _pictures(self, j: int, ready: Tensor | None = None) -> Iterator[tuple[Region, Region, Tensor]]:
+        """For each tile: itself, the region around it, and that region's picture."""
+        frames, near, time = self._bracket(j)
         keys = [self.keys[i] for i in frames]
         margin = 16 + math.ceil(4 * self.setup.options.blur) + _farthest(keys) if self.keys.plan.tile else 0
         for tile in self._whole.tiles(self.keys.plan.tile):
@@ -120,7 +129,7 @@ class Restorer:
             with stage("output frames"):
                 parts = [self.keys.part(key, region) for key in keys]
                 picture = self._picture(parts, frames, near, time) if ready is None else ready
-            yield tile, region, picture, keys
+            yield tile, region, picture
 
     def _picture(self, keys: list[Key], frames: list[int], near: int, time: Fraction) -> Tensor:
         setup, own = self.setup, keys[frames.index(near)]
@@ -147,7 +156,7 @@ class Restorer:
         count, held = int(timeline.factor), {}
         residual = self.footage.picture(i).clone(memory_format=torch.channels_last)
         for j in range(i * count, (i + 1) * count):
-            for tile, region, picture, _ in self._pictures(j):
+            for tile, region, picture in self._pictures(j):
                 with stage("FDT"):
                     tile.crop(residual).add_(tile.within(region).crop(self._operator(region).shrink(picture, gain=-1 / count)).cpu())
                 if count <= self.keys.plan.spare_pictures:

@@ -131,4 +131,4 @@ class Shots:
             return True
         # Beside another cut nothing stands out, so the pictures must be plainly unrelated, and stay so.
         skips = [self._difference(j, j + 2) for j in (i - 1, i) if j >= 0 and j + 2 < self._length]
-        return here.error > 0.15 and here.likeness < 0.4 and min(around) < 0.4 * here.error and all(skip.error > 0.6 * here.error for skip in skips)
+        return here.error > 0.15 and here.likeness < 0.4 and min(around) < 0.4 * here.error and all(0.6 < skip.error / here.error < 1.5 for skip in skips)

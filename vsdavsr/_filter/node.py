@@ -5,19 +5,17 @@ import threading
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
-import numpy as np
 import vapoursynth as vs
 
-from .._engine.frames import Encoding, Frame
+from .._engine.frames import Frame
 from .._engine.restorer import Output
 from .._options import MATRICES, Options
+from . import frames, worker
 from . import props as tags
-from . import worker
 from .setup import prepare
 
-_FAMILIES: dict[int, Literal["yuv", "rgb", "gray"]] = {vs.YUV: "yuv", vs.RGB: "rgb", vs.GRAY: "gray"}
 _SPARE_FRAMES = 4
 
 
@@ -28,10 +26,6 @@ class _Held:
     frame: Frame
     props: dict[str, Any]
     seconds: Fraction | None
-
-
-def _bits(format_: vs.VideoFormat) -> int:
-    return int(format_.bits_per_sample) if format_.sample_type == vs.INTEGER else 0
 
 
 class _Filter:
@@ -75,8 +69,7 @@ class _Filter:
         with self._lock:
             logged, self._guess_logged = self._guess_logged, True
         if not logged:
-            name = next(name for name, code in MATRICES.items() if code == matrix)
-            self._core.log_message(vs.MESSAGE_TYPE_WARNING, f'STVSR: the clip has no matrix, so its size decides: matrix="{name}"')
+            self._core.log_message(vs.MESSAGE_TYPE_WARNING, f"STVSR: {tags.guess_notice(matrix)}")
         return matrix
 
     def _read(self, i: int, source: vs.VideoFrame) -> _Held:
@@ -86,31 +79,13 @@ class _Filter:
                 f"STVSR: frame {i} is interlaced. Deinterlace first (davsr run --deinterlace, or a filter such as "
                 "Bwdif or QTGMC); if it is only tagged so, use std.SetFieldBased(0)"
             )
-        family, alpha = _FAMILIES[format_.color_family], props.get("_Alpha")
-        if family == "yuv":
+        if format_.color_family == vs.YUV:
             props["_Matrix"] = self._matrix(props)
+        alpha = props.get("_Alpha")
         if alpha is not None and not (isinstance(alpha, vs.VideoFrame) and (alpha.width, alpha.height) == (source.width, source.height)):
             raise vs.Error(f"STVSR: the _Alpha of frame {i} must be a frame of the clip's size")
-        encoding = Encoding(
-            family,
-            _bits(format_),
-            (1 << format_.subsampling_h, 1 << format_.subsampling_w),
-            props["_Matrix"] if family == "yuv" else 1,
-            tags.is_full_range(props, format_),
-            int(props.get("_ChromaLocation", 0)) % 6,
-            tags.is_linear(props),
-        )
         seconds = tags.duration(props, self._clip.fps)
-        frame = Frame(
-            tuple(np.array(source[plane]) for plane in range(format_.num_planes)),
-            encoding,
-            None if alpha is None else np.array(alpha[0]),
-            0 if alpha is None else _bits(alpha.format),
-            seconds * (self._clip.fps or 24) if seconds else Fraction(1),
-            bool(props.get("_SceneChangePrev")),
-            bool(props.get("_SceneChangeNext")),
-        )
-        return _Held(frame, props, seconds)
+        return _Held(frames.read(source, props, seconds * (self._clip.fps or 24) if seconds else Fraction(1)), props, seconds)
 
     def _seconds(self, n: int, held: dict[int, _Held]) -> Fraction | None:
         """Output frame n's share of the source frames that it overlaps."""
@@ -125,13 +100,6 @@ class _Filter:
             total += seconds * (min(end, Fraction(i + 1)) - max(start, Fraction(i)))
         return total
 
-    def _new_frame(self, format_: vs.VideoFormat, planes: tuple[np.ndarray, ...], props: dict[str, Any]) -> vs.VideoFrame:
-        frame = self._core.create_video_frame(format_, self.blank.width, self.blank.height)
-        for index, plane in enumerate(planes):
-            np.copyto(np.asarray(frame[index]), plane)
-        frame.props.update(props)
-        return frame
-
     def _write(self, n: int, output: Output, held: dict[int, _Held], blank: vs.VideoFrame) -> vs.VideoFrame:
         owner, offset = self._restorer.timeline.locate(n)
         props = held[owner].props | {
@@ -145,9 +113,7 @@ class _Filter:
         }
         if seconds := self._seconds(n, held):
             props |= {"_DurationNum": seconds.numerator, "_DurationDen": seconds.denominator}
-        if output.frame.alpha is not None:
-            props["_Alpha"] = self._new_frame(props["_Alpha"].format, (output.frame.alpha,), dict(props["_Alpha"].props))
-        return self._new_frame(blank.format, output.frame.planes, props)
+        return frames.write(self._core, output.frame, blank.format, props)
 
 
 def restored(clip: vs.VideoNode, options: Options) -> vs.VideoNode:

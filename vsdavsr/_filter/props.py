@@ -6,6 +6,8 @@ from typing import Any
 
 import vapoursynth as vs
 
+from .._options import MATRICES
+
 UNSPECIFIED = 2
 _LINEAR = 8
 
@@ -19,6 +21,11 @@ def tagged_matrix(props: Mapping[str, Any]) -> int | None:
 def guessed_matrix(width: int, height: int) -> int:
     """What players assume of untagged video: BT.709 for HD, and BT.601 for PAL or NTSC sizes."""
     return 1 if width > 1024 or height > 576 else 5 if height == 576 else 6
+
+
+def guess_notice(matrix: int) -> str:
+    name = next(name for name, code in MATRICES.items() if code == matrix)
+    return f'the source has no matrix, so its size decides: matrix="{name}"'
 
 
 def is_full_range(props: Mapping[str, Any], format_: vs.VideoFormat) -> bool:

@@ -9,6 +9,7 @@ import torch
 import vapoursynth as vs
 
 from .._engine.frames import Region
+from .._engine.keys import plan
 from .._engine.restorer import Restorer
 from .._engine.stream import Setup
 from .._engine.timeline import Timeline
@@ -19,7 +20,7 @@ from .._model.estimator import Estimator
 from .._model.hardware import choose_device, choose_precision
 from .._model.layers import Conv
 from .._model.weights import load_estimator, load_model
-from .._options import MAX_FACTOR, Options, refusal
+from .._options import MAX_FACTOR, Options, exact_factor, refusal
 from .props import duration
 
 MAX_SOURCE_SIDE = 8192
@@ -73,7 +74,7 @@ def _timeline(clip: vs.VideoNode, options: Options) -> tuple[Timeline, Fraction]
     """And the output's rate, which is 0 if it is variable."""
     centred = options.align == "center"
     if options.fps_num is None:
-        factor = Fraction(options.fps_factor or 5).limit_denominator(100_000)
+        factor = exact_factor(options.fps_factor)
         return Timeline(clip.num_frames, factor, centred), clip.fps * factor
     rate, durations = Fraction(options.fps_num, options.fps_den or 1), _uneven_durations(clip)
     starts = None if durations is None else [rate * time for time in accumulate(durations, initial=Fraction(0))]
@@ -83,8 +84,7 @@ def _timeline(clip: vs.VideoNode, options: Options) -> tuple[Timeline, Fraction]
     return Timeline(clip.num_frames, factor, centred, starts), rate
 
 
-def prepare(clip: vs.VideoNode, options: Options) -> tuple[Restorer, Fraction]:
-    """The restorer, and the output's rate."""
+def _setup(clip: vs.VideoNode, options: Options) -> Setup:
     _check_clip(clip, options.scale)
     device, path = choose_device(options.device), locate_weights(options.model).resolve()
     dtype = choose_precision(options.precision, device)
@@ -97,6 +97,16 @@ def prepare(clip: vs.VideoNode, options: Options) -> tuple[Restorer, Fraction]:
         raise InputError(f"iterations must be 1 to {model.size.rounds} for this model, not {rounds}")
     if options.show[0] in "xz" and int(options.show[1:]) > rounds:
         raise InputError(f'{refusal("show", options.show)}: the last step is "x{rounds}"')
+    return Setup(model, options, rounds, device, dtype)
+
+
+def automatic_tile(clip: vs.VideoNode, options: Options, memory_share: float) -> int:
+    """The tile size that the filter would choose, with this share of the free memory."""
+    return plan(_setup(clip, options), Region(0, 0, clip.height, clip.width), None, memory_share=memory_share).tile
+
+
+def prepare(clip: vs.VideoNode, options: Options) -> tuple[Restorer, Fraction]:
+    """The restorer, and the output's rate."""
+    setup = _setup(clip, options)
     timeline, rate = _timeline(clip, options)
-    setup = Setup(model, options, rounds, device, dtype)
     return Restorer(setup, _estimator(), Region(0, 0, clip.height, clip.width), timeline), rate

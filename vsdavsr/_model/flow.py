@@ -18,6 +18,17 @@ def eight_bit(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.nda
     return cv2.convertScaleAbs(first, alpha=gain, beta=-gain * float(low)), cv2.convertScaleAbs(second, alpha=gain, beta=-gain * float(low))
 
 
+def _global_shift(first: np.ndarray, second: np.ndarray) -> np.ndarray | None:
+    """A start for DIS, whose pyramid cannot follow a pan of more than about a tenth of the frame."""
+    step = -(-max(first.shape) // 96)
+    small = [cv2.resize(frame, None, fx=1 / step, fy=1 / step, interpolation=cv2.INTER_AREA).astype(np.float32) for frame in (first, second)]
+    if min(small[0].shape) < 8:
+        return None
+    window = np.sqrt(cv2.createHanningWindow(small[0].shape[::-1], cv2.CV_32F))
+    shift, strength = cv2.phaseCorrelate(*(frame - frame.mean() for frame in small), window)
+    return np.full((*first.shape, 2), shift, np.float32) * step if strength > 0.1 and np.hypot(*shift) > 2 else None
+
+
 def optical_flow(first: np.ndarray, second: np.ndarray, quality: str) -> np.ndarray:
     """[2, h, w]: where each pixel of the luma plane `first` lies in `second`."""
     height, width = first.shape
@@ -33,7 +44,7 @@ def optical_flow(first: np.ndarray, second: np.ndarray, quality: str) -> np.ndar
     dis.setGradientDescentIterations(8)
     dis.setVariationalRefinementIterations(2)
     dis.setVariationalRefinementDelta(15)
-    flow = dis.calc(pair[0], pair[1], None)  # type: ignore[call-overload]
+    flow = dis.calc(pair[0], pair[1], _global_shift(*pair))  # type: ignore[call-overload]
     if quality == "coarse":
         polish = cv2.VariationalRefinement.create()
         polish.setFixedPointIterations(1)

@@ -62,13 +62,14 @@ def _conditions(correction: Tensor, speed: Tensor, gain: Tensor, shutter: Tensor
     size = (x * x + y * y).sqrt()
     unit = 2 / ((size + 0.5) * (size + 2))
     streak = [(x * x - y * y) * unit, x * y * unit * 2, 2 * size / (size + 1), 2 * size / (size + 8)]
-    return to_features([to_fields(correction).narrow(1, 0, 3) * (4 * gain), *streak, beta * gain], dtype)
+    return to_features([(to_fields(correction).narrow(1, 0, 3) * (4 * gain)).clamp(-8, 8), *streak, beta * gain], dtype)
 
 
 @fused
 def _gating(gates: Tensor, correction: Tensor, before: Tensor, after: Tensor, rates: Tensor) -> tuple[Tensor, ...]:
     """The weights of Z and of both branches' news, a second helping of the correction, and the velocity."""
-    shares, boost, leanings, nudge = to_fields(gates).split([2, 1, 3, 2], 1)
+    # Gates multiply what the next round sees, so without limits a rare patch could feed on itself.
+    shares, boost, leanings, nudge = to_fields(gates).clamp(-2.5, 2.5).split([2, 1, 3, 2], 1)
     speed = velocity(before, after, rates, 0.25 * leanings)
     pace = length(speed.detach())
     weights = torch.cat([0 * boost.detach() + 1, 0.25 + 0.5 * shares], 1)
@@ -117,5 +118,5 @@ class RVE(nn.Module):
         hidden = self.trunk(hidden)
         weights, offset, speed = _gating(self.gates(hidden), here.correction, flows_before, flows_after, rates(evidence.camera.gaps))
         picture = ops.blend([here.estimate.picture, past, future], None, weights, offset, self.scale)
-        picture = ops.unpack(self.detail(hidden), evidence.source.reach, picture, self.scale)
+        picture = ops.unpack(self.detail(hidden).clamp(-8, 8), evidence.source.reach, picture, self.scale)
         return Estimate(picture, (flows_before, flows_after), speed, 0.5 * hidden)

@@ -62,7 +62,7 @@ def _cues(flows: Tensor, bend: Tensor, motion: Tensor, mismatch: Tensor, change:
 @fused
 def _decide(learned: Tensor, flows: Tensor, bend: Tensor, motion: Tensor, mixed: Tensor, blurred: Tensor, t: Tensor, odds: Tensor) -> tuple[Tensor, ...]:
     """Flows, weights and offset of the blend. All that was learned fades out towards a key frame."""
-    shift, swap, along, side, still, soft, softer = to_fields(learned).split([2, 1, 1, 1, 1, 1, 1], 1)
+    shift, swap, along, side, still, soft, softer = to_fields(learned).clamp(-6, 6).split([2, 1, 1, 1, 1, 1, 1], 1)
     (to_first, to_second), clash, u = flows.split(2, 1), _clash(flows, bend, t), 1 - t
     middle = 4 * t * u
     moving = squash(2 * length(motion)) * middle

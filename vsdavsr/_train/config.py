@@ -10,6 +10,7 @@ from .._errors import InputError
 from .._model.architecture import Architecture
 
 PRESETS = Path(__file__).with_name("presets")
+_FINE_TUNING = {"steps": 1000, "rate": 3e-4}  # in place of a preset's, which would undo what was learned
 Share = Annotated[float, Field(ge=0, le=1)]
 
 
@@ -72,13 +73,16 @@ def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     return base | changes | sections
 
 
-def load_config(preset: str, file: Path | None, settings: list[str], data: dict[str, Any]) -> Config:
-    """A preset, changed by a file, then by the `data` flags, then by `name=value` or `section.name=value` settings."""
+def load_config(preset: str, file: Path | None, settings: list[str], flags: dict[str, Any]) -> Config:
+    """A preset, changed by a file, then by flags, then by `name=value` or `section.name=value` settings."""
     known = sorted(path.stem for path in PRESETS.glob("*.yaml"))
     if preset not in known:
         raise InputError(f"--preset must be one of {', '.join(known)}, not {preset!r}")
-    values = _merged(_read(PRESETS / f"{preset}.yaml"), _read(file) if file else {})
-    values = _merged(values, {"data": data})
+    changes = _read(file) if file else {}
+    values = _merged(_read(PRESETS / f"{preset}.yaml"), changes)
+    values = _merged(values, flags)
+    if values.get("start") and values.get("target") != "estimator":
+        values = _FINE_TUNING | {name: value for name, value in values.items() if name not in _FINE_TUNING or name in changes | flags}
     for setting in settings:
         name, equals, text = setting.partition("=")
         section, dot, inner = name.partition(".")

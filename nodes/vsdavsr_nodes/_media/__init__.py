@@ -1,0 +1,1 @@
+"""Reading and writing movies and image sequences."""

@@ -1,0 +1,1 @@
+"""Rendering Write nodes in parts."""

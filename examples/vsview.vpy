@@ -1,0 +1,12 @@
+# vsview vsview.vpy --arg source=in.mp4
+import vapoursynth as vs
+from vsview import set_output
+
+core = vs.core
+clip = core.bs.VideoSource(globals()["source"])
+
+# Every output has the same size and length, so switching between them compares like with like.
+enlarged = clip.resize.Bicubic(clip.width * 4, clip.height * 4)
+set_output(core.std.Interleave([enlarged] * 5), "source")
+for step in ("result", "x0", "z1", "x1", "z2", "x2", "z3", "x3", "residual", "flow"):
+    set_output(core.davsr.STVSR(clip, scale=4, fps_factor=5, show=step), step)

@@ -1,0 +1,22 @@
+"""What `davsr view` runs inside vsview."""
+
+from pathlib import Path
+
+from .._nodes.files import Viewer
+from .graph import Graph, load_with
+
+
+def viewers(graph: Graph) -> list[str]:
+    names = [name for name, node in graph.nodes.items() if isinstance(node, Viewer) and not node.disable]
+    if not names:
+        raise graph._error("there is no enabled Viewer node to show")
+    return names
+
+
+def show(path: str, settings: list[str]) -> None:
+    from vsview import set_output
+
+    graph = load_with(Path(path), settings)
+    for index, name in enumerate(viewers(graph)):
+        shot = graph._shot(name)
+        set_output(shot.clip, index, name, alpha=shot.alpha)

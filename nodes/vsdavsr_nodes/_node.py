@@ -1,0 +1,95 @@
+"""The base of every node."""
+
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from pathlib import Path
+from typing import Annotated, Any, ClassVar
+
+import vapoursynth as vs
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, model_validator
+
+from vsdavsr._rates import parse_rate
+
+from ._media.tags import describe
+from ._shot import Shot, steady
+
+Rate = Annotated[Fraction, BeforeValidator(parse_rate), PlainSerializer(str)]
+FileName = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, Path) else value), Field(min_length=1, pattern=r"^[^\x00]*$")]
+Amount = Annotated[float, Field(ge=0, le=1)]
+
+
+@dataclass
+class Context:
+    """What a node needs from outside itself."""
+
+    folder: Path
+    name: str = ""
+    # Tile sizes that were chosen from free memory. A render keeps them, since they affect pixels.
+    tiles: dict[str, int] = field(default_factory=dict)
+    memory_share: float = 1.0
+
+    def path(self, name: str) -> Path:
+        return (self.folder / Path(name).expanduser()).absolute()
+
+
+class KnobError(ValueError):
+    """A knob's value does not suit the node's input."""
+
+    def __init__(self, knob: str, message: str) -> None:
+        super().__init__(f"knob {knob}: {message}")
+
+
+class Node(BaseModel):
+    """A step of a graph. Its fields are its knobs.
+
+    To add a node, subclass this, write `apply`, and name the class in the entry point group `vsdavsr.nodes`.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, arbitrary_types_allowed=True)
+
+    # The fewest and the most inputs; None is no limit.
+    arity: ClassVar[tuple[int, int | None]] = (1, 1)
+
+    inputs: list[str] = Field([], description="The nodes that feed this one. `input` names a single one.")
+    disable: bool = Field(False, description="Passes the first input through.")
+    label: str = Field("", description="A note for people.")
+
+    def __init__(self, **knobs: Any) -> None:
+        super().__init__(**knobs)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_input(cls, knobs: Any) -> Any:
+        if not isinstance(knobs, dict) or "input" not in knobs:
+            return knobs
+        if "inputs" in knobs:
+            raise ValueError("give input or inputs, not both")
+        return {"inputs": [knobs["input"]]} | {name: value for name, value in knobs.items() if name != "input"}
+
+    def apply(self, *clips: vs.VideoNode) -> vs.VideoNode:
+        """Makes this node's clip from those of its inputs. Alpha, if there is any, is in `_Alpha`."""
+        raise NotImplementedError(f"{type(self).__name__} has no apply method")
+
+    def _sources(self) -> list[str]:
+        """Every node that this one names."""
+        return self.inputs
+
+    def _used(self) -> list[str]:
+        """The nodes whose shots `_connect` takes."""
+        return self.inputs[:1] if self.disable else self._sources()
+
+    def _paths(self) -> dict[str, str]:
+        """The knobs that hold a path."""
+        return {}
+
+    def _connect(self, context: Context, *shots: Shot) -> Shot:
+        clip = self.apply(*(shot.joined() for shot in shots))
+        if not shots:
+            return describe(clip, steady(clip.fps or Fraction(24)))
+        shot = shots[0].parted(clip)
+        if clip.format.color_family != shots[0].clip.format.color_family:
+            rgb = clip.format.color_family == vs.RGB
+            shot = replace(shot, colour=replace(shot.colour, matrix=0 if rgb else 1, full_range=rgb))
+        if (clip.num_frames, clip.fps) == (shots[0].clip.num_frames, shots[0].clip.fps):
+            return shot
+        return replace(shot, clock=steady(clip.fps or Fraction(24)), in_step=False)

@@ -1,0 +1,91 @@
+"""Nodes that change the picture's size."""
+
+from typing import Annotated, Literal, Self
+
+import vapoursynth as vs
+from pydantic import Field, model_validator
+
+from .._convert import converted, resized
+from .._node import Context, KnobError, Node
+from .._shot import Shot
+
+_KERNELS = {"Impulse": "Point", "Bilinear": "Bilinear", "Cubic": "Bicubic", "Lanczos": "Lanczos", "Spline36": "Spline36"}
+_LARGEST = 16384
+Side = Annotated[int, Field(ge=1, le=_LARGEST)]
+
+
+def _fitting(shot: Shot, across: list[int], down: list[int]) -> Shot:
+    """As 4:4:4, if any of these lengths would split a chroma sample."""
+    format_ = shot.clip.format
+    if any(x % (1 << format_.subsampling_w) for x in across) or any(y % (1 << format_.subsampling_h) for y in down):
+        return converted(shot, format_.replace(subsampling_w=0, subsampling_h=0))
+    return shot
+
+
+def _framed(shot: Shot, left: int, right: int, top: int, bottom: int) -> Shot:
+    """With black added at each side, or cropped where the amount is negative."""
+    sides = left, right, top, bottom
+    shot = _fitting(shot, [left, right], [top, bottom]).each(lambda clip: clip.std.Crop(*(max(-side, 0) for side in sides)))
+    format_ = shot.clip.format
+    unit = 0 if format_.sample_type == vs.FLOAT else 2 ** (format_.bits_per_sample - 8)
+    black = [16 * unit * (not shot.colour.full_range)] * format_.num_planes
+    if format_.color_family == vs.YUV:
+        black[1:] = [128 * unit] * 2
+    return shot.each(lambda clip: clip.std.AddBorders(*(max(side, 0) for side in sides), color=black if clip is shot.clip else 0))
+
+
+class Reformat(Node):
+    """Resizes with an ordinary filter, flips or turns."""
+
+    type: Literal["scale", "to box"] | None = Field(None, description="Follows from the knobs that are given.")
+    scale: float = Field(1.0, gt=0, le=64, description="For `scale`: the factor.")
+    box_width: Side | None = Field(None, description="For `to box`. With one side alone, the shape is kept.")
+    box_height: Side | None = Field(None, description="For `to box`.")
+    resize: Literal["width", "height", "fit", "fill", "distort", "none"] = Field("width", description="How the picture fills the box.")
+    filter: Literal["Impulse", "Bilinear", "Cubic", "Lanczos", "Spline36"] = Field("Cubic", description="The resampling kernel.")
+    flip: bool = Field(False, description="Upside down.")
+    flop: bool = Field(False, description="Left for right.")
+    turn: bool = Field(False, description="A quarter turn anticlockwise, before the rest.")
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        boxed = bool(self.box_width or self.box_height)
+        if boxed and (self.scale != 1 or self.type == "scale"):
+            raise KnobError("scale", "give scale or a box, not both")
+        if self.type == "to box" and not boxed:
+            raise KnobError("box_width", "to box needs box_width or box_height")
+        return self
+
+    def _connect(self, context: Context, *shots: Shot) -> Shot:
+        shot = shots[0]
+        for wanted, name in ((self.turn, "Turn270"), (self.flip, "FlipVertical"), (self.flop, "FlipHorizontal")):
+            if wanted:
+                shot = shot.each(lambda clip, name=name: getattr(clip.std, name)())  # type: ignore[misc]
+        width, height = shot.clip.width, shot.clip.height
+        across = self.box_width / width if self.box_width else self.box_height / height if self.box_height else self.scale
+        down = self.box_height / height if self.box_height else across
+        box = max(round(width * across), 1), max(round(height * down), 1)
+        if max(box) > _LARGEST:
+            raise KnobError("scale", f"the result would be {box[0]}x{box[1]}, and the limit is {_LARGEST} a side")
+        factors = {"width": across, "height": down, "fit": min(across, down), "fill": max(across, down), "none": 1}
+        if self.resize != "distort" and self.box_width and self.box_height:
+            across = down = factors[self.resize]
+        size = max(round(width * across), 1), max(round(height * down), 1)
+        shot = resized(_fitting(shot, [size[0]], [size[1]]), *size, _KERNELS[self.filter])
+        spare = box[0] - size[0], box[1] - size[1]
+        return _framed(shot, spare[0] // 2, spare[0] - spare[0] // 2, spare[1] // 2, spare[1] - spare[1] // 2)
+
+
+class Crop(Node):
+    """Keeps a rectangle."""
+
+    box: tuple[int, int, int, int] = Field(description="[x, y, r, t], from the bottom left corner, as in Nuke.")
+    reformat: bool = Field(True, description="Makes the picture the size of the box. Otherwise the rest turns black.")
+
+    def _connect(self, context: Context, *shots: Shot) -> Shot:
+        (x, y, r, t), width, height = self.box, shots[0].clip.width, shots[0].clip.height
+        if not (0 <= x < r <= width and 0 <= y < t <= height):
+            raise KnobError("box", f"{list(self.box)} must lie within [0, 0, {width}, {height}], with x < r and y < t")
+        sides = x, width - r, height - t, y
+        cropped = _framed(shots[0], *(-side for side in sides))
+        return cropped if self.reformat else _framed(cropped, *sides)

@@ -1,0 +1,117 @@
+"""Nodes that run the model, or its opposite."""
+
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any, Literal
+
+import vapoursynth as vs
+from pydantic import Field, create_model
+
+from vsdavsr._api import build
+from vsdavsr._errors import InputError
+from vsdavsr._files import SHIPPED
+from vsdavsr._options import MATRICES, MAX_FACTOR, Options, exact_factor
+
+from .._convert import converted, in_float, in_format_of, resized
+from .._media.movie_in import with_clock
+from .._node import Amount, Context, KnobError, Node
+from .._shot import Shot, steady
+from .composite import dissolved
+from .time import at_rate, stretched
+
+
+def _restored(shot: Shot, options: Options, context: Context) -> Shot:
+    from vsdavsr._filter.setup import automatic_tile  # only now, since it loads torch
+
+    if shot.interlaced:
+        raise InputError("the footage is interlaced: give --deinterlace, or set deinterlace on its Read node")
+    if options.model not in SHIPPED:
+        options = options.model_copy(update={"model": str(context.path(options.model))})
+    if options.tile is None and context.name not in context.tiles:
+        context.tiles[context.name] = automatic_tile(shot.clip, options, context.memory_share)
+    clip = build(shot.joined(), options.model_dump() | {"tile": context.tiles.get(context.name, 0) if options.tile is None else options.tile})
+    colour = shot.colour
+    if options.matrix and clip.format.color_family == vs.YUV:
+        colour = replace(colour, matrix=MATRICES[options.matrix])
+    factor, start = exact_factor(options.fps_factor), shot.clock(Fraction(0))
+    if options.fps_num:
+        factor, even = clip.fps / shot.clip.fps if shot.clip.fps else Fraction(clip.num_frames, shot.clip.num_frames), steady(clip.fps)
+        return replace(shot.parted(clip), colour=colour, pace=factor, clock=lambda position: start + even(position))
+    return replace(shot.parted(clip), colour=colour, pace=factor, clock=lambda position: shot.clock(position / factor))
+
+
+class _Modelled(Node):
+    def _arguments(self) -> dict[str, Any]:
+        return self.model_dump(include=set(Options.model_fields))
+
+    def _paths(self) -> dict[str, str]:
+        model = self._arguments()["model"]
+        return {} if model in SHIPPED else {"model": model}
+
+
+class STVSR(_Modelled, Options):
+    """The filter, with all its arguments. The first frame keeps its number, and the rest count on from it."""
+
+    mix: Amount = Field(1.0, description="How much of the result to use, against the input enlarged with frames repeated.")
+    mask: str | None = Field(None, description="A node whose alpha, or else luma, says where to use the result. It runs in the input's time.")
+    invert_mask: bool = Field(False, description="Uses the result where the mask is dark.")
+
+    def _sources(self) -> list[str]:
+        return self.inputs + ([self.mask] if self.mask else [])
+
+    def _connect(self, context: Context, *shots: Shot) -> Shot:
+        source = shots[0]
+        result = _restored(source, Options(**self._arguments()), context)
+        if self.mix == 1 and not self.mask:
+            return result
+
+        def enlarged(shot: Shot) -> Shot:
+            return stretched(resized(shot, result.clip.width, result.clip.height), result)
+
+        amount = result.clip.std.BlankClip(format=vs.GRAYS, color=self.mix, keep=True)
+        if self.mask:
+            mask = shots[1].over(source)
+            matte = replace(mask, clip=converted(mask, vs.GRAYS, replace(mask.colour, matrix=2, full_range=True)).clip) if mask.alpha is None else None
+            matte = matte or replace(mask, clip=in_float(mask).alpha)
+            amount = enlarged(replace(matte, alpha=None)).clip.std.Expr(f"{'1 x -' if self.invert_mask else 'x'} 0 max 1 min {self.mix} *")
+        plain = replace(source, clip=result.colour.tag(source.clip), colour=result.colour)
+        return in_format_of(dissolved(result, enlarged(plain), amount), result)
+
+
+_SHARED = [name for name in Options.model_fields if name != "scale" and not name.startswith("fps_")]
+_Arguments: Any = create_model("_Arguments", __base__=_Modelled, **{name: (Options.model_fields[name].annotation, Options.model_fields[name]) for name in _SHARED})  # type: ignore[call-overload]
+
+
+class Retime(_Arguments):
+    """Slow motion, with the same model: more frames at the same rate. Sound is left out."""
+
+    speed: float = Field(0.5, ge=1 / MAX_FACTOR, le=1, description="From 0.0625 to 1; 0.25 is four times slower.")
+    reverse: bool = Field(False, description="Plays backwards.")
+    scale: int = Field(1, ge=1, le=4, description="How many times larger: 1, 2, 3 or 4.")
+
+    def _connect(self, context: Context, *shots: Shot) -> Shot:
+        source = shots[0]
+        if not source.clip.fps:
+            raise KnobError("input", "its rate is variable: make it constant first, with STVSR's fps_num")
+        slow = at_rate(_restored(source, Options(**self._arguments(), fps_factor=1 / self.speed), context), source.clip.fps)
+        return slow.each(lambda clip: clip.std.Reverse()) if self.reverse else slow
+
+
+class Degrade(Node):
+    """The opposite of STVSR, to make test input: exposure, lens blur, bicubic down, and noise."""
+
+    scale: int = Field(4, ge=1, le=4, description="How many times smaller. Pixels that do not fill one are cropped.")
+    fps_factor: int = Field(5, ge=1, le=MAX_FACTOR, description="How many frames become one.")
+    shutter: float = Field(360, ge=0, le=360, description="The shutter angle: 360 averages all those frames, and 0 takes one.")
+    blur: float = Field(0, ge=0, le=3, description="Lens blur: a Gaussian's standard deviation, in output pixels.")
+    sigma: float = Field(0, ge=0, le=50, description="Gaussian noise, in 8-bit code values.")
+    align: Literal["center", "start"] = Field("center", description="Whether an exposure centres on the middle of its frames, or on the first.")
+    seed: int = Field(0, ge=0, description="Of the noise.")
+
+    def _connect(self, context: Context, *shots: Shot) -> Shot:
+        from vsdavsr._filter.degrade import degraded  # only now, since it loads torch
+
+        shot = shots[0]
+        small = degraded(shot.joined(), **self.model_dump(exclude=set(Node.model_fields)))
+        result = replace(shot.parted(small), clock=lambda position: shot.clock(position * self.fps_factor), pace=Fraction(1))
+        return result if small.fps else result.each(lambda clip: with_clock(clip, result.clock))

@@ -1,0 +1,67 @@
+"""Runs jobs, here or on a farm."""
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, ExitStack
+from typing import Protocol, Self
+
+from vsdavsr._errors import InputError
+
+from . import farm
+from .job import Job, Policy
+
+
+class Reporter(Protocol):
+    def say(self, message: str) -> None: ...
+
+    def progress(self, label: str, total: int, done: int) -> AbstractContextManager[Callable[[int], None]]: ...
+
+
+class Runner:
+    """A cluster, if one is wanted, starts when the first job has passed its checks."""
+
+    def __init__(self, policy: Policy, reporter: Reporter, workers: int | None = None, scheduler: str | None = None) -> None:
+        if workers and scheduler:
+            raise InputError("give --workers or --scheduler, not both")
+        self._policy, self._reporter, self._workers, self._scheduler = policy, reporter, workers, scheduler
+        self._stack = ExitStack()
+        self._farm: farm.Farm | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def run(self, jobs: Sequence[Job]) -> None:
+        """Every job is checked before any starts."""
+        owners: dict[object, Job] = {}
+        for job in jobs:
+            job.graph._context.memory_share = 1 / (self._workers or 1)
+            job.check(self._policy)
+            for path in job.output.files(job.frames):
+                if owners.setdefault(path, job) is not job:
+                    raise InputError(f"{path} would be written twice, by {owners[path].name} and {job.name}")
+            for loss in () if job.finished else job.output.losses():
+                self._reporter.say(f"warning: {loss}")
+        for job in jobs:
+            if job.finished:
+                self._reporter.say(f"{job.path} is finished already")
+            else:
+                self._render(job)
+
+    def _render(self, job: Job) -> None:
+        if self._farm is None and (self._workers or self._scheduler):
+            self._farm = self._stack.enter_context(farm.connect(self._workers, self._scheduler))
+        with job.claimed():
+            pending = job.pending()
+            if done := len(job.parts) - len(pending):
+                self._reporter.say(f"resuming {job.path.name}: {done} of {len(job.parts)} parts are finished")
+            left = sum(len(span) for _, span in pending)
+            with self._reporter.progress(job.path.name, len(job.frames), len(job.frames) - left) as advance:
+                if self._farm:
+                    self._farm.render(job, advance, self._reporter.say)
+                else:
+                    for part, span in pending:
+                        job.render_part(part, span, advance)
+            job.finish()
+        self._reporter.say(f"wrote {job.path}")

@@ -1,0 +1,77 @@
+"""What flows along a graph's edges."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from pathlib import Path
+
+import vapoursynth as vs
+
+# Seconds at a position, which counts frames from the start of a clip.
+Clock = Callable[[Fraction], Fraction]
+
+
+def steady(rate: Fraction) -> Clock:
+    return lambda position: position / rate
+
+
+@dataclass(frozen=True)
+class Colour:
+    """H.273 codes; 2 is unspecified. They travel with a shot, so that nothing has to render a frame to learn them."""
+
+    matrix: int
+    full_range: bool
+    transfer: int = 2
+    primaries: int = 2
+
+    def tag(self, clip: vs.VideoNode) -> vs.VideoNode:
+        return clip.std.SetFrameProps(_Matrix=self.matrix, _Range=int(self.full_range), _Transfer=self.transfer, _Primaries=self.primaries)
+
+
+@dataclass(frozen=True)
+class Shot:
+    """A clip, and what its frames alone do not say."""
+
+    clip: vs.VideoNode
+    alpha: vs.VideoNode | None
+    colour: Colour
+    clock: Clock
+    first: int = 1  # the number of its first frame
+    movie: Path | None = None  # the file that its other streams come from
+    in_step: bool = True  # whether `clock` is still that file's time
+    whole: tuple[bool, bool] = (True, True)  # whether it starts, and ends, where that file's picture does
+    pace: Fraction = Fraction(1)  # its frames for each frame that the model reads
+    interlaced: bool = False
+
+    @property
+    def last(self) -> int:
+        return self.first + int(self.clip.num_frames) - 1
+
+    def each(self, function: Callable[[vs.VideoNode], vs.VideoNode]) -> "Shot":
+        """With `function` applied to both the picture and the alpha."""
+        return replace(self, clip=function(self.clip), alpha=None if self.alpha is None else function(self.alpha))
+
+    def joined(self) -> vs.VideoNode:
+        """With the alpha in `_Alpha`."""
+        return self.clip if self.alpha is None else self.clip.std.ClipToProp(self.alpha)
+
+    def parted(self, clip: vs.VideoNode) -> "Shot":
+        """For a clip made from `joined()`. Unlike PropToClip, this asks for no frame."""
+        if self.alpha is None:
+            return replace(self, clip=clip)
+        alpha = clip.std.BlankClip(format=gray_like(clip), keep=True).std.ModifyFrame(clip, lambda n, f: f.props["_Alpha"])
+        return replace(self, clip=clip.std.RemoveFrameProps("_Alpha"), alpha=alpha)
+
+    def over(self, other: "Shot") -> "Shot":
+        """On the frame numbers of `other`, holding its own first and last frames as Nuke does."""
+
+        def aligned(clip: vs.VideoNode) -> vs.VideoNode:
+            count, start = other.clip.num_frames, other.first - self.first
+            clip = clip[0] * -start + clip if start < 0 else clip[min(start, clip.num_frames - 1) :]
+            return clip[:count] if clip.num_frames >= count else clip + clip[-1] * (count - clip.num_frames)
+
+        return self.each(aligned)
+
+
+def gray_like(clip: vs.VideoNode) -> vs.VideoFormat:
+    return clip.format.replace(color_family=vs.GRAY, subsampling_w=0, subsampling_h=0)

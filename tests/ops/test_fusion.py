@@ -1,0 +1,32 @@
+"""Fused functions against themselves in plain torch."""
+
+import pytest
+import torch
+
+from vsdavsr._ops import fused, sample, shifted, smooth, to_features, to_fields
+
+
+def everything(field, flow, features, number, dtype):
+    a, b = to_fields(features).split([2, 1], 1)
+    mixed = (sample(field, flow) - smooth(field, 2) * number + shifted(field, -3, 1)).abs().sqrt() / (2 + b.abs())
+    bounded = (1 - a).clamp(-1, 1).exp().minimum(mixed).maximum(-field / 3)
+    return torch.cat([mixed, 2 / (1 + bounded * bounded)], 1), to_features([bounded, number], dtype)
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float16, torch.bfloat16])
+@pytest.mark.parametrize("size", [(1, 1), (2, 3), (9, 171)])
+@torch.no_grad()
+def test_a_program_matches_its_function(level, size, dtype):
+    torch.manual_seed(0)
+    features = torch.randn(2, *size, 3).to(dtype).permute(0, 3, 1, 2)
+    arguments = torch.rand(2, 2, *size) + 4, 3 * torch.randn(2, 2, *size), features, torch.rand(2, 1, 1, 1), dtype
+    (field, packed), expected = fused(everything)(*arguments), everything(*arguments)
+    torch.testing.assert_close(field, expected[0], atol=1e-4, rtol=0)
+    torch.testing.assert_close(packed, expected[1], atol=1e-4, rtol=1e-2)
+    assert packed.stride(1) == 1
+
+
+@torch.no_grad()
+def test_only_arguments_can_be_sampled(level):
+    with pytest.raises(TypeError, match="only of its arguments"):
+        fused(lambda x: smooth(x * 2))(torch.ones(1, 1, 4, 4))

@@ -1,0 +1,102 @@
+"""Groups of flags that several commands share."""
+
+from dataclasses import dataclass, field, make_dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+from cyclopts import Parameter
+from pydantic import ValidationError
+
+from .._errors import InputError
+from .._options import Options, explain
+from .._rates import parse_rate
+
+if TYPE_CHECKING:
+    from vsdavsr_nodes._render.runner import Runner
+
+    FilterFlags = Any
+else:
+    # Values stay text until Options has checked them, so the filter and the flags give the same errors.
+    FilterFlags = Parameter(name="*", group="Filter")(
+        make_dataclass(
+            "FilterFlags",
+            [
+                (
+                    name,
+                    Annotated[bool | None if argument.annotation is bool else str | None, Parameter(help=argument.description + (f" Default: {argument.default}." if argument.default else ""))],
+                    field(default=None),
+                )
+                for name, argument in Options.model_fields.items()
+            ],
+        )
+    )
+
+
+def filter_arguments(flags: FilterFlags | None, fps: str | None = None) -> dict[str, Any]:
+    """Those that were given, checked."""
+    given = {name: value for name, value in vars(flags).items() if value is not None} if flags else {}
+    if fps is not None:
+        if given.keys() & {"fps_factor", "fps_num", "fps_den"}:
+            raise InputError("--fps takes the place of --fps-factor and --fps-num: give one of them")
+        try:
+            given["fps_num"], given["fps_den"] = parse_rate(fps).as_integer_ratio()
+        except ValueError as error:
+            raise InputError(f"--fps {fps}: {error}") from error
+    try:
+        return Options(**given).model_dump(exclude_unset=True)
+    except ValidationError as error:
+        name, _, rest = explain(error).partition(" ")
+        raise InputError(f"--{name.replace('_', '-')} {rest}") from error
+
+
+@Parameter(name="*", group="Rendering")
+@dataclass
+class RenderFlags:
+    overwrite: bool = False
+    """Replace an output that exists."""
+    resume: bool = False
+    """Go on with an unfinished render, and skip outputs that are finished."""
+    workers: int | None = None
+    """Render parts on this many local processes, spread over the GPUs."""
+    scheduler: str | None = None
+    """Render parts on the Dask cluster at this address, which must share this machine's paths."""
+    part_frames: int | None = None
+    """Source frames in each part: 12 to 240 by the length, if not given."""
+
+    def runner(self) -> "Runner":
+        from vsdavsr_nodes._render.job import Policy
+        from vsdavsr_nodes._render.runner import Runner
+
+        from . import console
+
+        for flag, value in (("--workers", self.workers), ("--part-frames", self.part_frames)):
+            if value is not None and value < 1:
+                raise InputError(f"{flag} must be 1 or more, not {value}")
+        return Runner(Policy(self.overwrite, self.resume, self.part_frames), console, self.workers, self.scheduler)
+
+
+@Parameter(name="*", group="Output")
+@dataclass
+class WriteFlags:
+    codec: str | None = None
+    """h264, hevc, av1, vp9, prores or ffv1; chosen by the extension if not given."""
+    quality: float | None = None
+    """The codec's constant rate factor; lower is better."""
+    datatype: str | None = None
+    """For a sequence: 8, 10, 12, 16, half or float."""
+
+
+def frame_ranges(text: str) -> list[range]:
+    """Nuke's syntax: 7, 1-100, 1-100x2, or several with commas."""
+    import fileseq
+
+    ranges = []
+    for piece in text.replace(",", " ").split() or [text]:
+        try:
+            frames = [int(frame) for frame in fileseq.FrameSet(piece)] if "." not in piece else []
+        except fileseq.FileSeqException:
+            frames = []
+        step = frames[1] - frames[0] if len(frames) > 1 else 1
+        if not frames or step < 1 or frames != list(range(frames[0], frames[-1] + 1, step)):
+            raise InputError(f"-F takes frames in rising order, such as 7, 1-100 or 1-100x2, not {piece!r}")
+        ranges.append(range(frames[0], frames[-1] + 1, step))
+    return ranges

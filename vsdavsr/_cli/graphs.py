@@ -1,0 +1,84 @@
+"""The commands for graph files."""
+
+import subprocess
+import sys
+import tempfile
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from .._errors import InputError
+from .console import say
+from .flags import RenderFlags, frame_ranges
+
+Settings = Annotated[list[str] | None, Parameter(name="--set", help="Node.knob=value. May be repeated.", json_list=False)]
+
+
+def render(
+    graph: Path,
+    /,
+    *,
+    frames: Annotated[list[str] | None, Parameter(name=["--frames", "-F"], allow_leading_hyphen=True)] = None,
+    writes: Annotated[list[str] | None, Parameter(name=["--execute", "-X"])] = None,
+    settings: Settings = None,
+    flags: RenderFlags | None = None,
+) -> None:
+    """Render a graph's Write nodes.
+
+    Args:
+        graph: A graph file.
+        frames: The output frames to render, such as 1-100 or 1-100x2.
+        writes: The Write nodes to render; all that are enabled, if not given.
+    """
+    from vsdavsr_nodes import Write
+    from vsdavsr_nodes._graph.graph import load_with
+    from vsdavsr_nodes._render.job import Job
+
+    loaded = load_with(graph, settings or ())
+    enabled = [name for name, node in loaded.nodes.items() if isinstance(node, Write) and not node.disable]
+    names = [loaded._find(name) for group in writes for name in group.split(",")] if writes else enabled
+    if stray := [name for name in names if name not in enabled]:
+        raise InputError(f"{graph}: -X {stray[0]}: it is not an enabled Write node")
+    if not names:
+        raise InputError(f"{graph}: there is no enabled Write node to render")
+    ranges = frame_ranges(",".join(frames)) if frames else [None]
+    with (flags or RenderFlags()).runner() as runner:
+        runner.run([Job(loaded, name, numbers) for name in dict.fromkeys(names) for numbers in ranges])
+
+
+def view(graph: Path, /, *, settings: Settings = None) -> int:
+    """Open a graph in vsview, with one named output for each Viewer.
+
+    Args:
+        graph: A graph file. Reloading in vsview reads it again.
+    """
+    from vsdavsr_nodes._graph.graph import load_with
+    from vsdavsr_nodes._graph.viewing import viewers
+
+    viewers(load_with(graph, settings or ()))
+    if find_spec("vsview") is None:
+        raise InputError("davsr view needs vsview: install vsdavsr with its extra, vsdavsr[view]")
+    with tempfile.TemporaryDirectory() as folder:
+        script = Path(folder, f"{graph.stem}.vpy")
+        script.write_text(f"from vsdavsr_nodes._graph.viewing import show\n\nshow({str(graph.absolute())!a}, {settings or []!a})\n")
+        return int(subprocess.run([sys.executable, "-m", "vsview", script], check=False).returncode != 0)
+
+
+def draw(graph: Path, picture: Path, /, *, overwrite: bool = False) -> None:
+    """Draw a graph as a picture.
+
+    Args:
+        graph: A graph file.
+        picture: The PNG file to write.
+        overwrite: Replace the picture if it exists.
+    """
+    from vsdavsr_nodes import load
+    from vsdavsr_nodes._graph import drawing
+
+    from .._tools.pictures import check_target, save_picture
+
+    check_target(picture, overwrite)
+    save_picture(drawing.draw(load(graph)), picture)
+    say(f"wrote {picture}")

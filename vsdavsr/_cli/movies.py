@@ -1,0 +1,137 @@
+"""The commands that go from file to file. Each builds a small graph, and renders it."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+from cyclopts import Parameter
+
+from .._errors import InputError
+from .console import describe, say
+from .flags import FilterFlags, RenderFlags, WriteFlags, filter_arguments, frame_ranges
+
+
+def _pairs(inputs: list[Path], output: Path, extension: str | None) -> Iterator[tuple[Path, Path]]:
+    from vsdavsr_nodes._media.codecs import CONTAINERS
+    from vsdavsr_nodes._media.folders import clips_in
+    from vsdavsr_nodes._media.sequence import DATATYPES, is_image
+
+    writable = CONTAINERS.keys() | DATATYPES.keys()
+    clips = [clip for path in inputs for clip in (clips_in(path) if path.is_dir() else [path])]
+    if not output.is_dir() and (output.suffix.lower() in writable or (output.suffix and len(inputs) == 1 and not inputs[0].is_dir())):
+        if len(clips) > 1 or extension:
+            raise InputError(f"{output}: with several inputs or --extension, the output must be a folder")
+        yield clips[0], output
+        return
+    for clip in clips:
+        suffix = f".{extension.lstrip('.')}" if extension else clip.suffix if clip.suffix.lower() in writable else ".png" if is_image(clip) else ".mkv"
+        numbering = ".######" if is_image(Path(f"a{suffix}")) and not is_image(clip) else ""
+        stem = clip.stem if suffix.lower() not in CONTAINERS or not is_image(clip) else clip.stem.rstrip("#._") or clip.parent.name
+        yield clip, output / f"{stem}{numbering}{suffix}"
+
+
+def _graph(read: dict[str, Any], kind: str, knobs: dict[str, Any], write: dict[str, Any]) -> Any:
+    from vsdavsr_nodes import Graph
+    from vsdavsr_nodes._graph.schema import make_node
+
+    described = {"Read": read, kind: {"input": "Read"} | knobs, "Write": {"input": kind} | write}
+    try:
+        graph = Graph({name: make_node({"class": name} | data) for name, data in described.items()})
+    except InputError as error:
+        raise InputError(str(error).replace("knob file", write["file"]).replace("knob ", "--", 1)) from error
+    graph._named = False
+    return graph
+
+
+def run(
+    *paths: Annotated[Path, Parameter(name="IN... OUT", required=True)],
+    fps: str | None = None,
+    frames: Annotated[str | None, Parameter(name=["--frames", "-F"])] = None,
+    deinterlace: bool = False,
+    source_fps: str | None = None,
+    extension: str | None = None,
+    arguments: FilterFlags | None = None,
+    write: WriteFlags | None = None,
+    flags: RenderFlags | None = None,
+) -> int:
+    """Restore movies, image sequences or folders of them.
+
+    Args:
+        paths: The inputs, then the output: a file, a sequence such as shot.####.exr, or a folder.
+        fps: The exact rate to make, such as 60 or 60000/1001.
+        frames: A trial on these source frames, such as 100-148. A movie's frames count from 1.
+        deinterlace: Make a frame of each field first.
+        source_fps: The rate of an input sequence; 24 if not given.
+        extension: The kind of file to write into an output folder; the input's own if not given.
+    """
+    from vsdavsr_nodes._render.job import Job
+
+    if len(paths) < 2:
+        raise InputError("run takes one or more inputs, and then the output")
+    knobs, read = filter_arguments(arguments, fps), {"deinterlace": deinterlace, "fps": source_fps}
+    if frames:
+        trial, *more = frame_ranges(frames)
+        if more or trial.step != 1:
+            raise InputError(f"--frames takes one unbroken range, not {frames!r}")
+        read |= {"first": trial[0], "last": trial[-1]}
+    pairs = list(_pairs(list(paths[:-1]), paths[-1], extension))
+    sources, written = {source.resolve() for source, _ in pairs}, dict[Path, Path]()
+    failures: list[tuple[Path, Exception]] = []
+    with (flags or RenderFlags()).runner() as runner:
+        for source, target in pairs:
+            try:
+                if target.resolve() in sources:
+                    raise InputError(f"{target}: the output is the input itself")
+                if written.setdefault(target.resolve(), source) is not source:
+                    raise InputError(f"{target} is already the output of {written[target.resolve()]}")
+                graph = _graph(read | {"file": str(source)}, "STVSR", knobs, vars(write or WriteFlags()) | {"file": str(target)})
+                runner.run([Job(graph, "Write")])
+            except Exception as error:
+                if len(pairs) == 1:
+                    raise
+                failures.append((source, error))
+                say(f"davsr: {describe(error)}")
+    if len(pairs) > 1:
+        say(f"{len(pairs) - len(failures)} of {len(pairs)} done, {len(failures)} failed")
+        for source, failure in failures:
+            say(f"  {source.name}: {describe(failure).removeprefix(f'{source.absolute()}: ')}")
+    return 0 if not failures else 2 if all(isinstance(error, InputError) for _, error in failures) else 1
+
+
+def degrade(
+    source: Path,
+    target: Path,
+    /,
+    *,
+    scale: int = 4,
+    fps_factor: int = 5,
+    shutter: float = 360,
+    blur: float = 0,
+    sigma: float = 0,
+    align: str = "center",
+    seed: int = 0,
+    overwrite: bool = False,
+    write: WriteFlags | None = None,
+) -> None:
+    """Make test input: the small, blurry, slow version of a sharp video.
+
+    Args:
+        source: A movie or a sequence.
+        target: The file to write. An .mkv is lossless unless --codec or --quality is given.
+        scale: How many times smaller.
+        fps_factor: How many frames become one.
+        shutter: The shutter angle: 360 averages all those frames, and 0 takes one.
+        blur: Lens blur: a Gaussian's standard deviation, in output pixels.
+        sigma: Gaussian noise, in 8-bit code values.
+        align: Whether an exposure centres on the middle of its frames (center) or on the first (start).
+        seed: Of the noise.
+        overwrite: Replace an output that exists.
+    """
+    from vsdavsr_nodes._render.job import Job
+
+    output = vars(write or WriteFlags()) | {"file": str(target)}
+    if target.suffix.lower() == ".mkv" and output["quality"] is None:
+        output["codec"] = output["codec"] or "ffv1"
+    knobs = {"scale": scale, "fps_factor": fps_factor, "shutter": shutter, "blur": blur, "sigma": sigma, "align": align, "seed": seed}
+    with RenderFlags(overwrite=overwrite).runner() as runner:
+        runner.run([Job(_graph({"file": str(source)}, "Degrade", knobs, output), "Write")])
