@@ -58,7 +58,9 @@ class Build(build_ext):
             codes += [f"-gencode=arch=compute_{number},code=compute_{number}" for number in chosen[-1:]]
             flags = ["-O3", "-std=c++20", "--threads=0", "--expt-relaxed-constexpr", "-Xcompiler=-fPIC"]
             includes = [f"-I{directory}" for directory in ext.include_dirs]
-            subprocess.run([nvcc or "nvcc", *flags, *codes, *includes, "-c", "kernels/launch.cu", "-o", target], check=True)
+            subprocess.run(
+                [nvcc or "nvcc", *flags, *codes, *includes, "-c", "kernels/launch.cu", "-o", target], check=True
+            )
         except (OSError, subprocess.CalledProcessError) as error:
             if wanted == "1":
                 raise SystemExit(f"the CUDA kernels did not compile: {error}") from error
@@ -87,10 +89,22 @@ kernels = Extension(
     depends=[str(path) for path in Path("kernels").iterdir()],
     define_macros=[("TORCH_TARGET_VERSION", "0x020a000000000000")],  # the stable ABI of torch 2.10
     libraries=["torch_cpu"],
-    extra_compile_args=["-O3", "-g0", "-std=c++20", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv", "-fstrict-overflow", "-Wno-psabi", "-fvisibility=hidden"],
+    extra_compile_args=[
+        "-O3",
+        "-g0",
+        "-std=c++20",
+        "-fno-math-errno",
+        "-fno-trapping-math",
+        "-fno-wrapv",
+        "-fstrict-overflow",
+        "-Wno-psabi",
+        "-fvisibility=hidden",
+    ],
     py_limited_api=True,
     optional=True,
 )
 plugin = Extension("vsdavsr._registration", ["kernels/plugin.c"], libraries=["dl"], py_limited_api=True, optional=True)
 
-setup(ext_modules=[kernels, plugin], cmdclass={"build_ext": Build}, options={"bdist_wheel": {"py_limited_api": "cp312"}})
+setup(
+    ext_modules=[kernels, plugin], cmdclass={"build_ext": Build}, options={"bdist_wheel": {"py_limited_api": "cp312"}}
+)

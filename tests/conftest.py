@@ -2,12 +2,14 @@ import os
 from dataclasses import dataclass
 
 import pytest
-from helpers import BIN, make
 from hypothesis import HealthCheck, settings
 
+from helpers import BIN, make
 from vsdavsr._cli import main
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
 settings.load_profile("seeded")
 
 

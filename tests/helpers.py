@@ -40,8 +40,12 @@ def texture(seed=0):
 def view(x, y=0.0, size=(96, 64), scale=4, seed=0):
     """The sharp picture, with the camera at (x, y) source pixels."""
     matrix = np.array([[1, 0, -64 - 4 * x], [0, 1, -64 - 4 * y]])
-    picture = cv2.warpAffine(texture(seed), matrix, (4 * size[0], 4 * size[1]), flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT)
-    return picture if scale == 4 else cv2.resize(picture, None, fx=scale / 4, fy=scale / 4, interpolation=cv2.INTER_AREA)
+    picture = cv2.warpAffine(
+        texture(seed), matrix, (4 * size[0], 4 * size[1]), flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT
+    )
+    return (
+        picture if scale == 4 else cv2.resize(picture, None, fx=scale / 4, fy=scale / 4, interpolation=cv2.INTER_AREA)
+    )
 
 
 def to_clip(pictures, format_=vs.RGBS, fps=24):
@@ -72,7 +76,9 @@ def yuv(clip, format_=vs.YUV420P8):
 
 
 def blank(**changes):
-    return core.std.BlankClip(**{"width": 96, "height": 64, "length": 12, "format": vs.YUV420P8, "fpsnum": 24} | changes)
+    return core.std.BlankClip(
+        **{"width": 96, "height": 64, "length": 12, "format": vs.YUV420P8, "fpsnum": 24} | changes
+    )
 
 
 def planes(frame):
@@ -114,7 +120,18 @@ def make(path, source=TEST_CARD, *options, codec=("-c:v", "ffv1")):
 
 
 def probe(path, *extra):
-    command = ["ffprobe", "-v", "error", "-of", "json", "-show_streams", "-show_chapters", "-show_format", "-count_packets", *extra]
+    command = [
+        "ffprobe",
+        "-v",
+        "error",
+        "-of",
+        "json",
+        "-show_streams",
+        "-show_chapters",
+        "-show_format",
+        "-count_packets",
+        *extra,
+    ]
     return json.loads(subprocess.check_output([*command, f"file:{path}"]))
 
 
@@ -128,7 +145,20 @@ def packet_times(path, which):
 
 def checksums(path):
     """Of each decoded frame."""
-    command = ["ffmpeg", "-v", "error", "-i", f"file:{path}", "-map", "0:v", "-fps_mode", "passthrough", "-f", "framemd5", "-"]
+    command = [
+        "ffmpeg",
+        "-v",
+        "error",
+        "-i",
+        f"file:{path}",
+        "-map",
+        "0:v",
+        "-fps_mode",
+        "passthrough",
+        "-f",
+        "framemd5",
+        "-",
+    ]
     return [line.split()[-1] for line in subprocess.check_output(command, text=True).splitlines() if line[0] != "#"]
 
 
@@ -138,4 +168,6 @@ def read(path):
 
 def python(code, **options):
     """In a process of its own, which can import these helpers."""
-    return subprocess.run([sys.executable, "-c", code], cwd=ROOT / "tests", capture_output=True, text=True, timeout=300, **options)
+    return subprocess.run(
+        [sys.executable, "-c", code], cwd=ROOT / "tests", capture_output=True, text=True, timeout=300, **options
+    )

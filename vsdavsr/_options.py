@@ -10,7 +10,19 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 MAX_FACTOR = 16
 # The names that VapourSynth's resizers use, and their H.273 codes.
-MATRICES = {"709": 1, "fcc": 4, "470bg": 5, "170m": 6, "601": 6, "240m": 7, "ycgco": 8, "2020ncl": 9, "2020": 9, "2020cl": 10, "ictcp": 14}
+MATRICES = {
+    "709": 1,
+    "fcc": 4,
+    "470bg": 5,
+    "170m": 6,
+    "601": 6,
+    "240m": 7,
+    "ycgco": 8,
+    "2020ncl": 9,
+    "2020": 9,
+    "2020cl": 10,
+    "ictcp": 14,
+}
 
 
 def _matrix_name(value: Any) -> Any:
@@ -43,7 +55,9 @@ def _switch_off(value: Any) -> Any:
 
 
 def _argument(default: Any, kind: str, meaning: str, accepts: str, **limits: Any) -> Any:
-    return Field(default, description=f"{meaning}: {accepts}.", json_schema_extra={"kind": kind, "accepts": accepts}, **limits)
+    return Field(
+        default, description=f"{meaning}: {accepts}.", json_schema_extra={"kind": kind, "accepts": accepts}, **limits
+    )
 
 
 Whole = Annotated[int, BeforeValidator(_not_a_switch)]
@@ -56,18 +70,42 @@ class Options(BaseModel):
     # VapourSynth would cut scale=1.5 or fps_num=59.94 down to an int unseen, so the plugin takes floats.
     scale: Whole = _argument(4, "float", "How many times larger", "1, 2, 3 or 4", ge=1, le=4)
     fps_factor: Number | None = _argument(
-        None, "float", "How many times more frames (5 unless fps_num is given)", "a number from 1 to 16", ge=1, le=MAX_FACTOR
+        None,
+        "float",
+        "How many times more frames (5 unless fps_num is given)",
+        "a number from 1 to 16",
+        ge=1,
+        le=MAX_FACTOR,
     )
-    fps_num: Whole | None = _argument(None, "float", "An exact target rate, in place of fps_factor", "a positive whole number", gt=0, lt=2**31)
-    fps_den: Whole | None = _argument(None, "int", "The target rate's denominator", "a positive whole number", gt=0, lt=2**31)
-    shutter: Number | None = _argument(None, "float", "The source's shutter angle (estimated if not given)", "0 to 360 degrees", ge=0, le=360)
+    fps_num: Whole | None = _argument(
+        None, "float", "An exact target rate, in place of fps_factor", "a positive whole number", gt=0, lt=2**31
+    )
+    fps_den: Whole | None = _argument(
+        None, "int", "The target rate's denominator", "a positive whole number", gt=0, lt=2**31
+    )
+    shutter: Number | None = _argument(
+        None, "float", "The source's shutter angle (estimated if not given)", "0 to 360 degrees", ge=0, le=360
+    )
     sigma: Number | None = _argument(
-        None, "float", "The source's noise and compression level (estimated if not given)", "0 to 50, in 8-bit code values", ge=0, le=50
+        None,
+        "float",
+        "The source's noise and compression level (estimated if not given)",
+        "0 to 50, in 8-bit code values",
+        ge=0,
+        le=50,
     )
-    blur: Number = _argument(0.0, "float", "Lens blur to undo, as a Gaussian's standard deviation", "0 to 3 source pixels", ge=0, le=3)
-    align: Literal["center", "start"] = _argument("center", "data", "Where output frames fall in time", '"center" or "start"')
-    model: str = _argument("default", "data", "The weights", '"default", "fast" or the path of a .safetensors file', min_length=1)
-    iterations: Whole | None = _argument(None, "int", "Rounds of FDT and RVE; fewer is faster", "1 up to the model's own number", ge=1)
+    blur: Number = _argument(
+        0.0, "float", "Lens blur to undo, as a Gaussian's standard deviation", "0 to 3 source pixels", ge=0, le=3
+    )
+    align: Literal["center", "start"] = _argument(
+        "center", "data", "Where output frames fall in time", '"center" or "start"'
+    )
+    model: str = _argument(
+        "default", "data", "The weights", '"default", "fast" or the path of a .safetensors file', min_length=1
+    )
+    iterations: Whole | None = _argument(
+        None, "int", "Rounds of FDT and RVE; fewer is faster", "1 up to the model's own number", ge=1
+    )
     scene_cuts: Annotated[Literal["auto", "props", "off"], BeforeValidator(_switch_off)] = _argument(
         "auto", "data", "Detect cuts and obey frame props, only obey, or neither", '"auto", "props" or "off"'
     )
@@ -76,13 +114,24 @@ class Options(BaseModel):
         None, "data", "The matrix of untagged or wrongly tagged YUV", f"one of {', '.join(MATRICES)}, or its H.273 code"
     )
     show: str = _argument(
-        "result", "data", "What to show", '"result", "residual", "flow", or a step: "x0", "z1", "x1", ...',
+        "result",
+        "data",
+        "What to show",
+        '"result", "residual", "flow", or a step: "x0", "z1", "x1", ...',
         pattern=r"^(result|residual|flow|x0|[xz][1-9][0-9]?)$",
-    )  # fmt: skip
-    device: str = _argument("auto", "data", "Where to run", '"auto" or a torch device, such as "cpu" or "cuda:0"', min_length=1)
-    precision: Literal["auto", "fp32", "bf16", "fp16"] = _argument("auto", "data", "The networks' precision", '"auto", "fp32", "bf16" or "fp16"')
+    )
+    device: str = _argument(
+        "auto", "data", "Where to run", '"auto" or a torch device, such as "cpu" or "cuda:0"', min_length=1
+    )
+    precision: Literal["auto", "fp32", "bf16", "fp16"] = _argument(
+        "auto", "data", "The networks' precision", '"auto", "fp32", "bf16" or "fp16"'
+    )
     tile: Annotated[Whole, AfterValidator(_tile)] | None = _argument(
-        None, "int", "Tile size (chosen from free memory if not given)", "0 for no tiles, or 16 or more source pixels", ge=0
+        None,
+        "int",
+        "Tile size (chosen from free memory if not given)",
+        "0 for no tiles, or 16 or more source pixels",
+        ge=0,
     )
 
     @model_validator(mode="after")

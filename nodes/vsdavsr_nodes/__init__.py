@@ -8,4 +8,23 @@ from ._nodes.geometry import Crop, Reformat
 from ._nodes.restore import STVSR, Degrade, Retime
 from ._nodes.time import AppendClip, FrameRange, Switch
 
-__all__ = ["STVSR", "AppendClip", "Colorspace", "Crop", "Degrade", "FrameRange", "Graph", "GraphError", "Merge", "Node", "Read", "Reformat", "Retime", "Switch", "Viewer", "Wipe", "Write", "load"]
+__all__ = [
+    "STVSR",
+    "AppendClip",
+    "Colorspace",
+    "Crop",
+    "Degrade",
+    "FrameRange",
+    "Graph",
+    "GraphError",
+    "Merge",
+    "Node",
+    "Read",
+    "Reformat",
+    "Retime",
+    "Switch",
+    "Viewer",
+    "Wipe",
+    "Write",
+    "load",
+]

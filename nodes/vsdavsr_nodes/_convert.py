@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import vapoursynth as vs
+from vsutil import get_peak_value
 
 from ._shot import Colour, Shot, gray_like
 
@@ -39,19 +40,30 @@ def recoloured(shot: Shot, transfer: int, primaries: int | None = None, source: 
     """As float RGB in another colour space. Untagged footage is taken for sRGB if it is RGB, and else for BT.709."""
     source = source or shot.colour
     guess = SRGB if shot.clip.format.color_family == vs.RGB else BT709
-    old = Colour(0, True, guess if source.transfer == UNSPECIFIED else source.transfer, BT709 if source.primaries == UNSPECIFIED else source.primaries)
+    old = Colour(
+        0,
+        True,
+        guess if source.transfer == UNSPECIFIED else source.transfer,
+        BT709 if source.primaries == UNSPECIFIED else source.primaries,
+    )
     new, shot = Colour(0, True, transfer, primaries or old.primaries), in_float(shot)
     clip = old.tag(shot.clip).resize.Point(transfer=new.transfer, primaries=new.primaries, approximate_gamma=False)
     return replace(shot, clip=clip, colour=new)
+
+
+def black(shot: Shot) -> list[int]:
+    format_ = shot.clip.format
+    unit = 0 if format_.sample_type == vs.FLOAT else 2 ** (format_.bits_per_sample - 8)
+    level = 0 if shot.colour.full_range else 16 * unit
+    return [level, 128 * unit, 128 * unit] if format_.color_family == vs.YUV else [level] * format_.num_planes
 
 
 def with_alpha(shot: Shot) -> Shot:
     """Opaque, if it had none."""
     if shot.alpha is not None:
         return shot
-    format_ = gray_like(shot.clip)
-    peak = 1 if format_.sample_type == vs.FLOAT else 2**format_.bits_per_sample - 1
-    return replace(shot, alpha=shot.clip.std.BlankClip(format=format_, color=peak, keep=True).std.SetFrameProps(_Range=1))
+    opaque = shot.clip.std.BlankClip(format=gray_like(shot.clip), color=get_peak_value(shot.clip), keep=True)
+    return replace(shot, alpha=opaque.std.SetFrameProps(_Range=1))
 
 
 def resized(shot: Shot, width: int, height: int, kernel: str = "Bicubic", **window: float) -> Shot:

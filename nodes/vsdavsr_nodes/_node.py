@@ -14,7 +14,11 @@ from ._media.tags import describe
 from ._shot import Shot, steady
 
 Rate = Annotated[Fraction, BeforeValidator(parse_rate), PlainSerializer(str)]
-FileName = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, Path) else value), Field(min_length=1, pattern=r"^[^\x00]*$")]
+FileName = Annotated[
+    str,
+    BeforeValidator(lambda value: str(value) if isinstance(value, Path) else value),
+    Field(min_length=1, pattern=r"^[^\x00]*$"),
+]
 Amount = Annotated[float, Field(ge=0, le=1)]
 
 
@@ -39,7 +43,11 @@ class KnobError(ValueError):
         super().__init__(f"knob {knob}: {message}")
 
 
-class Node(BaseModel):
+# Type checkers would derive a constructor from the fields, and refuse `input=` or a Path for `file`.
+_Model: Any = BaseModel
+
+
+class Node(_Model):
     """A step of a graph. Its fields are its knobs.
 
     To add a node, subclass this, write `apply`, and name the class in the entry point group `vsdavsr.nodes`.

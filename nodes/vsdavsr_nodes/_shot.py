@@ -25,7 +25,9 @@ class Colour:
     primaries: int = 2
 
     def tag(self, clip: vs.VideoNode) -> vs.VideoNode:
-        return clip.std.SetFrameProps(_Matrix=self.matrix, _Range=int(self.full_range), _Transfer=self.transfer, _Primaries=self.primaries)
+        return clip.std.SetFrameProps(
+            _Matrix=self.matrix, _Range=int(self.full_range), _Transfer=self.transfer, _Primaries=self.primaries
+        )
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,9 @@ class Shot:
         """For a clip made from `joined()`. Unlike PropToClip, this asks for no frame."""
         if self.alpha is None:
             return replace(self, clip=clip)
-        alpha = clip.std.BlankClip(format=gray_like(clip), keep=True).std.ModifyFrame(clip, lambda n, f: f.props["_Alpha"])
+        alpha = clip.std.BlankClip(format=gray_like(clip), keep=True).std.ModifyFrame(
+            clip, lambda n, f: f.props["_Alpha"]
+        )
         return replace(self, clip=clip.std.RemoveFrameProps("_Alpha"), alpha=alpha)
 
     def over(self, other: "Shot") -> "Shot":

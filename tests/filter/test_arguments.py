@@ -7,11 +7,11 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import vapoursynth as vs
-from helpers import blank, core, pan, props, psnr, raw, video, yuv
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import vsdavsr
+from helpers import blank, core, pan, props, psnr, raw, video, yuv
 from vsdavsr._files import locate_weights
 from vsdavsr._options import Options, plugin_signature
 
@@ -76,8 +76,14 @@ def test_the_function_and_the_plugin_follow_the_options():
 
 
 def test_generated_stubs_have_the_signature(tmp_path):
-    subprocess.run([sys.executable, "-m", "vsstubs", "--template", "-o", tmp_path / "vs.pyi"], check=True, capture_output=True)
-    subprocess.run([sys.executable, "-m", "vsstubs", "-i", tmp_path / "vs.pyi", "-o", tmp_path / "vs.pyi", "add", "davsr"], check=True, capture_output=True)
+    subprocess.run(
+        [sys.executable, "-m", "vsstubs", "--template", "-o", tmp_path / "vs.pyi"], check=True, capture_output=True
+    )
+    subprocess.run(
+        [sys.executable, "-m", "vsstubs", "-i", tmp_path / "vs.pyi", "-o", tmp_path / "vs.pyi", "add", "davsr"],
+        check=True,
+        capture_output=True,
+    )
     stub = re.search(r"def STVSR\(self, (/, )?clip: VideoNode(.*)\) -> VideoNode", (tmp_path / "vs.pyi").read_text())[2]
     assert re.findall(r"(\w+): ", stub) == list(Options.model_fields)
 
@@ -98,18 +104,26 @@ def test_generated_stubs_have_the_signature(tmp_path):
     ids=str,
 )
 def test_no_argument_is_ignored(change):
-    clip, base = yuv(pan(length=3, size=(48, 32)), vs.YUV444P16), {"scale": 2, "shutter": 180, "sigma": 2, "precision": "fp32"}
+    clip, base = (
+        yuv(pan(length=3, size=(48, 32)), vs.YUV444P16),
+        {"scale": 2, "shutter": 180, "sigma": 2, "precision": "fp32"},
+    )
     plain, changed = (video(core.davsr.STVSR(clip, **arguments)[6]) for arguments in (base, base | change))
     assert 20 < psnr(plain, changed, 65535) < 120
 
 
 def test_a_model_can_be_a_path():
     clip = yuv(pan(length=2, size=(32, 32)))
-    assert raw(vsdavsr.stvsr(clip, model=locate_weights("fast")).get_frame(3)) == raw(vsdavsr.stvsr(clip, model="fast").get_frame(3))
+    assert raw(vsdavsr.stvsr(clip, model=locate_weights("fast")).get_frame(3)) == raw(
+        vsdavsr.stvsr(clip, model="fast").get_frame(3)
+    )
 
 
 def test_show_gives_every_step():
-    clip, steps = pan(length=3, size=(48, 32)), ["x0", "z1", "x1", "z2", "x2", "z3", "x3", "result", "residual", "flow"]
+    clip, steps = (
+        pan(length=3, size=(48, 32)),
+        ["x0", "z1", "x1", "z2", "x2", "z3", "x3", "result", "residual", "flow"],
+    )
     pictures = {step: video(core.davsr.STVSR(clip, show=step, shutter=0, sigma=0)[6])[0] for step in steps}
     assert len({picture.tobytes() for picture in pictures.values()}) == len(steps)
     assert np.abs(pictures["residual"] - 0.5).mean() < 0.004
@@ -122,21 +136,60 @@ def test_props_say_what_was_done_and_others_pass():
     result = core.davsr.STVSR(clip, 1, 2, shutter=90, sigma=1.5)
     assert props(result, "DAVSRSourceTime") == [-0.25, 0.25, 0.75, 1.25, 1.75, 2.25]
     assert props(result, "DAVSRSourceFrame") == [0, 0, 1, 1, 2, 2]
-    expected = {"DAVSRShutter": 90, "DAVSRSigma": 1.5, "Mine": "kept", "_SARNum": 32, "_DurationNum": 1, "_DurationDen": 48}
+    expected = {
+        "DAVSRShutter": 90,
+        "DAVSRSigma": 1.5,
+        "Mine": "kept",
+        "_SARNum": 32,
+        "_DurationNum": 1,
+        "_DurationDen": 48,
+    }
     assert expected.items() <= dict(result.get_frame(3).props).items()
     assert props(core.davsr.STVSR(clip, 1, 2, align="start"), "DAVSRSourceTime") == [0, 0.5, 1, 1.5, 2, 2.5]
 
 
-FORMATS = [vs.YUV420P8, vs.YUV420P10, vs.YUV422P16, vs.YUV444PS, vs.YUV420PH, vs.YUV410P8, vs.YUV411P8, vs.YUV440P8, vs.RGB24, vs.RGB30, vs.RGBH, vs.RGBS, vs.GRAY8, vs.GRAY12, vs.GRAYS]  # fmt: skip
+FORMATS = [
+    vs.YUV420P8,
+    vs.YUV420P10,
+    vs.YUV422P16,
+    vs.YUV444PS,
+    vs.YUV420PH,
+    vs.YUV410P8,
+    vs.YUV411P8,
+    vs.YUV440P8,
+    vs.RGB24,
+    vs.RGB30,
+    vs.RGBH,
+    vs.RGBS,
+    vs.GRAY8,
+    vs.GRAY12,
+    vs.GRAYS,
+]
 
 
 @settings(max_examples=40)
-@given(st.sampled_from(FORMATS), st.integers(1, 18), st.integers(1, 18), st.integers(1, 7), st.integers(1, 4), st.fractions(1, 16, max_denominator=7), st.data())
+@given(
+    st.sampled_from(FORMATS),
+    st.integers(1, 18),
+    st.integers(1, 18),
+    st.integers(1, 7),
+    st.integers(1, 4),
+    st.fractions(1, 16, max_denominator=7),
+    st.data(),
+)
 def test_any_clip_gives_the_right_shape_in_any_order(format_, width, height, length, scale, factor, data):
     format_ = core.get_video_format(format_)
     size = width << format_.subsampling_w, height << format_.subsampling_h
-    clip = pan(length=length, size=(32, 32)).resize.Bilinear(*size, format=format_.id, matrix=None if format_.color_family == vs.RGB else 1)
-    choices = {"align": ["center", "start"], "model": ["default", "fast"], "dedup": [0, 1], "tile": [0, 16], "shutter": [None, 0, 360]}
+    clip = pan(length=length, size=(32, 32)).resize.Bilinear(
+        *size, format=format_.id, matrix=None if format_.color_family == vs.RGB else 1
+    )
+    choices = {
+        "align": ["center", "start"],
+        "model": ["default", "fast"],
+        "dedup": [0, 1],
+        "tile": [0, 16],
+        "shutter": [None, 0, 360],
+    }
     arguments = {name: data.draw(st.sampled_from(values)) for name, values in choices.items()}
     first, second = (core.davsr.STVSR(clip, scale, float(factor), **arguments) for _ in range(2))
     assert (first.num_frames, first.fps, first.format.id) == (round(length * factor), Fraction(24) * factor, format_.id)

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 import vapoursynth as vs
-from helpers import blank, core, pan, planes, psnr, to_clip, video, yuv
 
+from helpers import blank, core, pan, planes, psnr, to_clip, video, yuv
 from vsdavsr._engine.colour import blank_like, from_rgba, to_rgba
 from vsdavsr._engine.frames import Region
 from vsdavsr._filter import frames
@@ -30,12 +30,16 @@ def test_our_conversion_is_that_of_vapoursynth(format_, matrix, full, siting):
         assert np.abs(ours.astype(float) - theirs).mean() < (0.02 if clip.format.sample_type == vs.INTEGER else 1e-5)
 
 
-@pytest.mark.parametrize(("size", "tags", "guess"), [((96, 64), {}, 6), ((96, 576), {"_Matrix": 2}, 5), ((1280, 16), {}, 1)])
+@pytest.mark.parametrize(
+    ("size", "tags", "guess"), [((96, 64), {}, 6), ((96, 576), {"_Matrix": 2}, 5), ((1280, 16), {}, 1)]
+)
 def test_untagged_yuv_is_guessed_once_and_tagged(size, tags, guess):
     messages = []
     handler = core.add_log_handler(lambda level, message: messages.append(message))
     try:
-        result = core.davsr.STVSR(blank(width=size[0], height=size[1], length=2).std.SetFrameProps(**tags), 2, 2, model="fast")
+        result = core.davsr.STVSR(
+            blank(width=size[0], height=size[1], length=2).std.SetFrameProps(**tags), 2, 2, model="fast"
+        )
         assert {frame.props["_Matrix"] for frame in result.frames()} == {guess}
     finally:
         core.remove_log_handler(handler)
@@ -44,7 +48,10 @@ def test_untagged_yuv_is_guessed_once_and_tagged(size, tags, guess):
 
 @pytest.mark.parametrize("matrix", ["709", "bt709", 1, vs.MATRIX_BT709])
 def test_matrix_overrides_a_wrong_tag(matrix):
-    assert core.davsr.STVSR(blank(length=1).std.SetFrameProps(_Matrix=6), 1, matrix=matrix).get_frame(0).props["_Matrix"] == 1
+    assert (
+        core.davsr.STVSR(blank(length=1).std.SetFrameProps(_Matrix=6), 1, matrix=matrix).get_frame(0).props["_Matrix"]
+        == 1
+    )
 
 
 def ramp(values, format_, neutral):
@@ -53,13 +60,21 @@ def ramp(values, format_, neutral):
 
 
 def test_full_range_is_neither_clipped_nor_squeezed():
-    luma = video(core.davsr.STVSR(ramp(np.arange(256), vs.YUV444P8, 128).std.SetFrameProps(_Range=1, _Matrix=1))[6])[0, ..., 0]
+    luma = video(core.davsr.STVSR(ramp(np.arange(256), vs.YUV444P8, 128).std.SetFrameProps(_Range=1, _Matrix=1))[6])[
+        0, ..., 0
+    ]
     assert np.abs(luma - ((np.arange(1024) + 0.5) / 4 - 0.5)).max() <= 1
     assert (luma.min(), luma.max()) == (0, 255)
 
 
 def test_ten_bit_hdr_has_no_steps_and_keeps_its_data():
-    tags = {"_Matrix": 9, "_Transfer": 16, "_Primaries": 9, "MasteringDisplayPrimariesX": [0.708, 0.17, 0.131], "ContentLightLevelMax": 1000}
+    tags = {
+        "_Matrix": 9,
+        "_Transfer": 16,
+        "_Primaries": 9,
+        "MasteringDisplayPrimariesX": [0.708, 0.17, 0.131],
+        "ContentLightLevelMax": 1000,
+    }
     result = core.davsr.STVSR(ramp(np.arange(500, 596), vs.YUV444P10, 512).std.SetFrameProps(**tags))
     row = video(result[6])[0, 32, :, 0]
     assert len(np.unique(row)) >= 96
@@ -70,7 +85,9 @@ def test_ten_bit_hdr_has_no_steps_and_keeps_its_data():
 @pytest.mark.parametrize("tags", [{}, {"_Transfer": 8}])
 class TestSceneLinear:
     def test_values_are_not_clamped(self, tags):
-        result = video(core.davsr.STVSR(blank(format=vs.RGBS, color=[16, 4, -0.05], length=2).std.SetFrameProps(**tags))[3:6])
+        result = video(
+            core.davsr.STVSR(blank(format=vs.RGBS, color=[16, 4, -0.05], length=2).std.SetFrameProps(**tags))[3:6]
+        )
         np.testing.assert_allclose(result, np.broadcast_to([16, 4, -0.05], result.shape), rtol=1e-3)
 
     def test_a_bright_spot_has_no_dark_ring(self, tags):
@@ -84,7 +101,9 @@ class TestSceneLinear:
         clean = video(pan(length=3))
         spoiled = clean.copy()
         spoiled[1, 20, 20], spoiled[1, 40, 60, 1], spoiled[0, 10, 70] = np.nan, np.inf, -np.inf
-        result, expected = (video(core.davsr.STVSR(to_clip(source).std.SetFrameProps(**tags), 2, 2)) for source in (spoiled, clean))
+        result, expected = (
+            video(core.davsr.STVSR(to_clip(source).std.SetFrameProps(**tags), 2, 2)) for source in (spoiled, clean)
+        )
         assert np.isfinite(result).all()
         assert psnr(result, expected) > 45
 

@@ -8,8 +8,8 @@ from fractions import Fraction
 import pytest
 import torch
 import vapoursynth as vs
-from helpers import ROOT, blank, core, pan, probe, props, psnr, python, raw, video, yuv
 
+from helpers import ROOT, blank, core, pan, probe, props, psnr, python, raw, video, yuv
 from vsdavsr._engine import keys
 from vsdavsr._engine.frames import Region
 from vsdavsr._engine.stream import Stream
@@ -56,7 +56,10 @@ print(hashlib.sha256(b"".join(raw(futures[n].result()) for n in sorted(futures))
 
 
 def test_chained_filters_give_the_same_pixels_on_any_threads():
-    runs = [python(THREADS.format(threads=threads, torch_threads=own, step=step)) for threads, own, step in ((1, 1, 1), (2, 2, -1), (16, 3, 1))]
+    runs = [
+        python(THREADS.format(threads=threads, torch_threads=own, step=step))
+        for threads, own, step in ((1, 1, 1), (2, 2, -1), (16, 3, 1))
+    ]
     assert [run.returncode for run in runs] == [0] * 3, runs[0].stderr
     assert len({run.stdout for run in runs}) == 1
 
@@ -145,7 +148,13 @@ def test_vspipe_feeds_ffmpeg_and_the_pipe_is_clean(card, tmp_path):
     assert piped == (tmp_path / "file.y4m").read_bytes()
     subprocess.run(["ffmpeg", "-v", "error", "-i", "-", tmp_path / "out.mp4"], input=piped, check=True)
     (out,) = probe(tmp_path / "out.mp4")["streams"]
-    assert (out["width"], out["height"], out["r_frame_rate"], out["nb_frames"], out["duration"]) == (384, 256, "120/1", "60", "0.500000")
+    assert (out["width"], out["height"], out["r_frame_rate"], out["nb_frames"], out["duration"]) == (
+        384,
+        256,
+        "120/1",
+        "60",
+        "0.500000",
+    )
 
 
 def test_mpv_as_host():
@@ -180,7 +189,8 @@ def test_without_kernels_it_warns_once_and_works(tmp_path):
     for path in (ROOT / "vsdavsr").iterdir():
         if path.suffix != ".so":
             (package / path.name).symlink_to(path)
-    code = "from helpers import *; import vsdavsr; print([vsdavsr.stvsr(pan(length=2, size=(16, 16))).get_frame(3).width for _ in 'ab'])"
+    code = "from helpers import *; import vsdavsr; "
+    code += "print([vsdavsr.stvsr(pan(length=2, size=(16, 16))).get_frame(3).width for _ in 'ab'])"
     result = python(code, env=os.environ | {"PYTHONPATH": str(tmp_path)})
     assert result.stdout == "[64, 64]\n"
     assert result.stderr.count("UserWarning: vsdavsr runs without its native kernels") == 1

@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 import pytest
 import vapoursynth as vs
+
 from helpers import core, displacement, filmed, make, pan, props, psnr, read, to_clip, video, view, yuv
 
 models = pytest.mark.parametrize("model", ["default", "fast"])
@@ -19,7 +20,9 @@ def exposed(speed, length, size=(96, 64)):
 @models
 def test_the_result_is_true_to_its_source_and_better_than_the_first_guess(model):
     clip, truth = exposed(2.3, 6)
-    result, guess = (video(core.davsr.STVSR(clip, shutter=360, sigma=0, model=model, show=show)) for show in ("result", "x0"))
+    result, guess = (
+        video(core.davsr.STVSR(clip, shutter=360, sigma=0, model=model, show=show)) for show in ("result", "x0")
+    )
     assert psnr(video(filmed(result.reshape(6, 5, *result.shape[1:]).mean(1))), video(clip)) > 45
     assert psnr(result, truth) > psnr(guess, truth) + 1.5
 
@@ -42,7 +45,9 @@ def test_lens_blur_is_undone():
 
 def test_the_shutter_is_estimated_steadily():
     blurred, truth = exposed(3.3, 10)
-    open_, closed = (props(core.davsr.STVSR(clip, 1, 1, model="fast"), "DAVSRShutter") for clip in (blurred, filmed(truth[2::5])))
+    open_, closed = (
+        props(core.davsr.STVSR(clip, 1, 1, model="fast"), "DAVSRShutter") for clip in (blurred, filmed(truth[2::5]))
+    )
     assert min(open_) > 270
     assert max(closed) < 90
 
@@ -62,7 +67,9 @@ def test_nothing_pulses(model, speed):
     # Follow the same content, so that only the filter can change the figures.
     shifts = [np.array([[1, 0, -4 * speed * (20 - j / 5)], [0, 1, -0.8 * speed * (20 - j / 5)]]) for j in range(100)]
     boxes = [(round(-m[1, 2]), round(-m[0, 2])) for m in shifts]
-    inner = np.array([picture[16 + y : 160 + y, 16 + x : 208 + x] for picture, (y, x) in zip(luma, boxes, strict=True)])[15:85]
+    inner = np.array(
+        [picture[16 + y : 160 + y, 16 + x : 208 + x] for picture, (y, x) in zip(luma, boxes, strict=True)]
+    )[15:85]
     assert np.ptp(inner.mean((1, 2)).reshape(-1, 5).mean(0)) < 0.25
     sharpness = np.sqrt(np.mean(np.diff(inner, axis=2) ** 2, (1, 2)))
     assert np.abs(np.diff(sharpness) / sharpness[1:]).max() < 0.03
@@ -88,12 +95,19 @@ def test_letterbox_bars_stay_black(model, tmp_path):
 
 @models
 def test_still_text_over_a_pan_stays_put(model):
-    ink = cv2.putText(np.zeros((256, 384), np.uint8), "HUD 42", (60, 150), cv2.FONT_HERSHEY_DUPLEX, 2.2, (255,), 6, cv2.LINE_AA)[..., None] / 255
+    ink = (
+        cv2.putText(
+            np.zeros((256, 384), np.uint8), "HUD 42", (60, 150), cv2.FONT_HERSHEY_DUPLEX, 2.2, (255,), 6, cv2.LINE_AA
+        )[..., None]
+        / 255
+    )
 
     def scene(time):
         return (0.7 * view(3 * time) * (1 - ink) + ink).astype(np.float32)
 
-    result = video(core.davsr.STVSR(yuv(filmed([scene(i) for i in range(5)])), model=model).resize.Bicubic(format=vs.RGBS))[2:-2]
+    result = video(
+        core.davsr.STVSR(yuv(filmed([scene(i) for i in range(5)])), model=model).resize.Bicubic(format=vs.RGBS)
+    )[2:-2]
     letters = cv2.dilate(ink, np.ones((3, 3))) > 0
     around = (cv2.dilate(ink, np.ones((41, 41))) > 0) & ~(cv2.dilate(ink, np.ones((9, 9))) > 0)
     for j, picture in enumerate(result):

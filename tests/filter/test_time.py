@@ -1,11 +1,29 @@
 """Rates, lengths, cuts and repeats."""
 
+import itertools
 from fractions import Fraction
 
 import numpy as np
 import pytest
 import vapoursynth as vs
-from helpers import SIZE, TEST_CARD, blank, core, displacement, filmed, make, pan, props, raw, read, to_clip, video, view, yuv
+
+from helpers import (
+    SIZE,
+    TEST_CARD,
+    blank,
+    core,
+    displacement,
+    filmed,
+    make,
+    pan,
+    props,
+    raw,
+    read,
+    to_clip,
+    video,
+    view,
+    yuv,
+)
 
 
 def durations(clip):
@@ -15,7 +33,7 @@ def durations(clip):
 def positions(clip):
     """In source pixels, of a clip at scale 4."""
     pictures = video(clip)
-    return np.cumsum([0] + [-displacement(b, a) / 4 for a, b in zip(pictures, pictures[1:], strict=False)])
+    return np.cumsum([0] + [-displacement(b, a) / 4 for a, b in itertools.pairwise(pictures)])
 
 
 def test_two_hours_do_not_drift():
@@ -44,8 +62,15 @@ class TestVariableRate:
 
     def clip(self, lead, rate):
         starts = np.cumsum([0, *self.SECONDS[:-1]])
-        clip = filmed([view(30 * float(start + lead * seconds)) for start, seconds in zip(starts, self.SECONDS, strict=True)])
-        timed = core.std.Splice([clip[i].std.SetFrameProps(_DurationNum=s.numerator, _DurationDen=s.denominator) for i, s in enumerate(self.SECONDS)])
+        clip = filmed(
+            [view(30 * float(start + lead * seconds)) for start, seconds in zip(starts, self.SECONDS, strict=True)]
+        )
+        timed = core.std.Splice(
+            [
+                clip[i].std.SetFrameProps(_DurationNum=s.numerator, _DurationDen=s.denominator)
+                for i, s in enumerate(self.SECONDS)
+            ]
+        )
         return clip.std.BlankClip(fpsnum=rate).std.ModifyFrame(timed, lambda n, f: f)
 
     @pytest.mark.parametrize(("align", "lead"), [("center", 0.5), ("start", 0)])
@@ -75,9 +100,15 @@ class TestCuts:
     @pytest.mark.parametrize("lengths", [(4, 4), (3, 2, 3), (1, 4)])
     def test_cuts_between_similar_moving_shots_are_found(self, lengths):
         clip = core.std.Splice([pan(length=length, seed=seed) for seed, length in enumerate(lengths)])
-        assert np.flatnonzero(props(core.davsr.STVSR(clip, 1, 1, model="fast"), "_SceneChangePrev")).tolist() == np.cumsum(lengths)[:-1].tolist()
+        assert (
+            np.flatnonzero(props(core.davsr.STVSR(clip, 1, 1, model="fast"), "_SceneChangePrev")).tolist()
+            == np.cumsum(lengths)[:-1].tolist()
+        )
 
-    @pytest.mark.parametrize(("mode", "marked", "mixed"), [("auto", False, False), ("props", False, True), ("props", True, False), ("off", True, True)])
+    @pytest.mark.parametrize(
+        ("mode", "marked", "mixed"),
+        [("auto", False, False), ("props", False, True), ("props", True, False), ("off", True, True)],
+    )
     def test_modes(self, mode, marked, mixed):
         dark, light = (blank(length=3, color=[level, 128, 128]) for level in (40, 200))
         clip = dark + light[0].std.SetFrameProps(_SceneChangePrev=marked) + light
@@ -92,7 +123,9 @@ class TestCuts:
         elif kind == "white frame":
             pictures[4] = 1
         elif "fade" in kind:
-            pictures = (pictures if kind == "fade" else np.ones_like(pictures)) * np.clip(np.linspace(1.4, -0.2, 9), 0, 1)[:, None, None, None]
+            pictures = (pictures if kind == "fade" else np.ones_like(pictures)) * np.clip(
+                np.linspace(1.4, -0.2, 9), 0, 1
+            )[:, None, None, None]
         result = core.davsr.STVSR(to_clip(pictures), model="fast")
         assert not any(props(result, "_SceneChangeNext"))
         if kind == "fast pan":
@@ -110,7 +143,9 @@ class TestRepeats:
         assert np.ptp(np.diff(positions(jerky))) > 1
 
     def test_a_long_hold_stays_still(self):
-        result = core.davsr.STVSR(filmed([view(x) for x in (0, 0, 3, 3, 6, 6, 6, 6, 6, 6, 9, 9)]), fps_factor=3, dedup=True, model="fast")
+        result = core.davsr.STVSR(
+            filmed([view(x) for x in (0, 0, 3, 3, 6, 6, 6, 6, 6, 6, 9, 9)]), fps_factor=3, dedup=True, model="fast"
+        )
         assert np.ptp(positions(result[13:29])) < 0.1
 
 

@@ -8,14 +8,20 @@ from vsdavsr._model.degradation import Degradation, _taps
 
 CPU = torch.device("cpu")
 # scale, frames in an exposure, lens blur
-TASKS = {"upscale": (4, 1, 0.0), "interpolate": (1, 5, 0.0), "deblur": (1, 1, 0.8), "all": (4, 5, 0.4), "odd": (3, 2, 0.0)}
+TASKS = {
+    "upscale": (4, 1, 0.0),
+    "interpolate": (1, 5, 0.0),
+    "deblur": (1, 1, 0.8),
+    "all": (4, 5, 0.4),
+    "odd": (3, 2, 0.0),
+}
 tasks = pytest.mark.parametrize(("scale", "count", "blur"), TASKS.values(), ids=TASKS)
 
 
 def problem(scale, count, blur, height=5, width=6):
     torch.manual_seed(0)
     frames = [torch.rand(1, 4, height * scale, width * scale) for _ in range(count)]
-    return Degradation(height, width, scale, blur, CPU), frames, torch.rand(1, 4, height, width), [1 / count] * count
+    return (Degradation(height, width, scale, blur, CPU), frames, torch.rand(1, 4, height, width), [1 / count] * count)
 
 
 @tasks
@@ -35,7 +41,9 @@ def test_fdt_is_the_dense_solution(scale, count, blur, alpha):
     spatial = operator.shrink(basis)[:, 0].flatten(1).T.double()
     matrix = torch.cat([weight * spatial for weight in exposure], 1)
     prior = torch.cat([frame[0, 0].flatten() for frame in x]).double()
-    expected = torch.linalg.solve(matrix.T @ matrix + alpha * torch.eye(len(prior)), matrix.T @ y[0, 0].flatten().double() + alpha * prior)
+    expected = torch.linalg.solve(
+        matrix.T @ matrix + alpha * torch.eye(len(prior)), matrix.T @ y[0, 0].flatten().double() + alpha * prior
+    )
     actual = torch.cat([frame[0, 0].flatten() for frame in operator.fdt(x, y, torch.tensor([alpha]), exposure)])
     torch.testing.assert_close(actual.double(), expected, atol=1e-3, rtol=0)
 
@@ -46,7 +54,9 @@ def equation_6(x, y, kernel, steps, alpha):
     filled[:: steps[0], :: steps[1], :: steps[2]] = y
 
     def mean(spectrum):
-        return spectrum.reshape([n for size, step in zip(x.shape, steps, strict=True) for n in (step, size // step)]).mean((0, 2, 4))
+        return spectrum.reshape(
+            [n for size, step in zip(x.shape, steps, strict=True) for n in (step, size // step)]
+        ).mean((0, 2, 4))
 
     r = k.conj() * np.fft.fftn(filled) + alpha * np.fft.fftn(x)
     return np.fft.ifftn((r - k.conj() * np.tile(mean(k * r) / (mean(np.abs(k) ** 2) + alpha), steps)) / alpha).real
@@ -61,10 +71,14 @@ def test_fdt_is_the_papers_equation_6(scale, count, blur):
 
     volume = mirrored(torch.cat(x)[:, 0].numpy())
     axes = []
-    for size, (index, weight) in zip(volume.shape, [(np.arange(count), exposure), *[_taps(scale, blur)] * 2], strict=True):
+    for size, (index, weight) in zip(
+        volume.shape, [(np.arange(count), exposure), *[_taps(scale, blur)] * 2], strict=True
+    ):
         axes.append(np.zeros(size))
         np.add.at(axes[-1], -index % size, weight)
-    expected = equation_6(volume, mirrored(y[:, 0].numpy()), np.einsum("t,y,x->tyx", *axes), (count, scale, scale), 0.01)
+    expected = equation_6(
+        volume, mirrored(y[:, 0].numpy()), np.einsum("t,y,x->tyx", *axes), (count, scale, scale), 0.01
+    )
     actual = torch.cat(operator.fdt(x, y, torch.tensor([0.01]), exposure))[:, 0].numpy()
     np.testing.assert_allclose(actual, expected[:, : actual.shape[1], : actual.shape[2]], atol=2e-4)
 

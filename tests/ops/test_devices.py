@@ -4,9 +4,9 @@ import os
 
 import pytest
 import torch
-from helpers import core, needs_gpu, pan, psnr, python, video
 
 import vsdavsr
+from helpers import core, needs_gpu, pan, psnr, python, video
 from vsdavsr._ops import library
 
 ARGUMENTS = {"scale": 3, "fps_factor": 3, "shutter": 360, "sigma": 1, "precision": "fp32", "device": "cpu"}

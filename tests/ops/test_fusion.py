@@ -19,7 +19,7 @@ def everything(field, flow, features, number, dtype):
 def test_a_program_matches_its_function(level, size, dtype):
     torch.manual_seed(0)
     features = torch.randn(2, *size, 3).to(dtype).permute(0, 3, 1, 2)
-    arguments = torch.rand(2, 2, *size) + 4, 3 * torch.randn(2, 2, *size), features, torch.rand(2, 1, 1, 1), dtype
+    arguments = (torch.rand(2, 2, *size) + 4, 3 * torch.randn(2, 2, *size), features, torch.rand(2, 1, 1, 1), dtype)
     (field, packed), expected = fused(everything)(*arguments), everything(*arguments)
     torch.testing.assert_close(field, expected[0], atol=1e-4, rtol=0)
     torch.testing.assert_close(packed, expected[1], atol=1e-4, rtol=1e-2)

@@ -2,8 +2,8 @@
 
 import pytest
 import torch
-from helpers import needs_gpu
 
+from helpers import needs_gpu
 from vsdavsr._model.degradation import _axis
 from vsdavsr._ops import library, native, reference
 from vsdavsr._ops.dispatch import proven
@@ -107,7 +107,9 @@ def test_opcheck(monkeypatch):
     for name, arguments in calls.items():
         assert arguments[-1] == level
         arguments[-2].zero_()
-        torch.library.opcheck(getattr(torch.ops.vsdavsr, name), arguments, test_utils=("test_schema", "test_faketensor"))
+        torch.library.opcheck(
+            getattr(torch.ops.vsdavsr, name), arguments, test_utils=("test_schema", "test_faketensor")
+        )
 
 
 @pytest.mark.parametrize("fault", ["wrong", "nan", "raises"])

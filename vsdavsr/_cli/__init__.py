@@ -12,14 +12,39 @@ from .._errors import InputError
 from . import graphs, movies, tools
 from .console import describe, say
 
-app = App("davsr", help="Upscale, deblur and interpolate video in one pass.", version=__version__, default_parameter=Parameter(negative=()), suppress_keyboard_interrupt=False)
-for command in (movies.run, tools.demo, graphs.render, graphs.view, graphs.draw, tools.explain, movies.degrade, tools.eval_, tools.train, tools.bench, tools.doctor):
+app = App(
+    "davsr",
+    help="Upscale, deblur and interpolate video in one pass.",
+    version=__version__,
+    default_parameter=Parameter(negative=()),
+    suppress_keyboard_interrupt=False,
+)
+for command in (
+    movies.run,
+    tools.demo,
+    graphs.render,
+    graphs.view,
+    graphs.draw,
+    tools.explain,
+    movies.degrade,
+    tools.eval_,
+    tools.train,
+    tools.bench,
+    tools.doctor,
+):
     app.command(command, sort_key=len(list(app)))
 
 
 def _as_names(arguments: Sequence[str]) -> list[str]:
     """A file whose name starts with a dash is not a flag: no flag has a dot before its `=`."""
-    return [f"./{word}" if word.startswith("-") and word.partition("=")[0].rpartition(".")[2][:1].isalpha() and "." in word.partition("=")[0] else word for word in arguments]
+    return [
+        f"./{word}"
+        if word.startswith("-")
+        and word.partition("=")[0].rpartition(".")[2][:1].isalpha()
+        and "." in word.partition("=")[0]
+        else word
+        for word in arguments
+    ]
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -26,8 +26,15 @@ def progress(label: str, total: int, done: int = 0) -> Iterator[Callable[[int], 
         from rich import progress as bars
         from rich.console import Console
 
-        columns = bars.TextColumn("{task.description}", markup=False), bars.BarColumn(), bars.MofNCompleteColumn(), bars.TimeRemainingColumn()
-        with bars.Progress(*columns, console=Console(stderr=True), speed_estimate_period=3600, redirect_stdout=False) as bar:
+        columns = (
+            bars.TextColumn("{task.description}", markup=False),
+            bars.BarColumn(),
+            bars.MofNCompleteColumn(),
+            bars.TimeRemainingColumn(),
+        )
+        with bars.Progress(
+            *columns, console=Console(stderr=True), speed_estimate_period=3600, redirect_stdout=False
+        ) as bar:
             task = bar.add_task(label, total=total, completed=done)
             yield lambda count: bar.advance(task, count)
         return
@@ -39,6 +46,7 @@ def progress(label: str, total: int, done: int = 0) -> Iterator[Callable[[int], 
         done, now = done + count, time.monotonic()
         if now - last > _LOG_SECONDS or done == total:
             last = now
-            say(f"{label}: {done}/{total}, {timedelta(seconds=round((now - start) * (total - done) / (done - first)))} left")
+            left = timedelta(seconds=round((now - start) * (total - done) / (done - first)))
+            say(f"{label}: {done}/{total}, {left} left")
 
     yield advance

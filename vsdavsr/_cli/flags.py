@@ -22,7 +22,12 @@ else:
             [
                 (
                     name,
-                    Annotated[bool | None if argument.annotation is bool else str | None, Parameter(help=argument.description + (f" Default: {argument.default}." if argument.default else ""))],
+                    Annotated[
+                        bool | None if argument.annotation is bool else str | None,
+                        Parameter(
+                            help=argument.description + (f" Default: {argument.default}." if argument.default else "")
+                        ),
+                    ],
                     field(default=None),
                 )
                 for name, argument in Options.model_fields.items()

@@ -13,7 +13,9 @@ from .._errors import InputError
 from .console import say
 from .flags import RenderFlags, frame_ranges
 
-Settings = Annotated[list[str] | None, Parameter(name="--set", help="Node.knob=value. May be repeated.", json_list=False)]
+Settings = Annotated[
+    list[str] | None, Parameter(name="--set", help="Node.knob=value. May be repeated.", json_list=False)
+]
 
 
 def render(
@@ -62,7 +64,9 @@ def view(graph: Path, /, *, settings: Settings = None) -> int:
         raise InputError("davsr view needs vsview: install vsdavsr with its extra, vsdavsr[view]")
     with tempfile.TemporaryDirectory() as folder:
         script = Path(folder, f"{graph.stem}.vpy")
-        script.write_text(f"from vsdavsr_nodes._graph.viewing import show\n\nshow({str(graph.absolute())!a}, {settings or []!a})\n")
+        script.write_text(
+            f"from vsdavsr_nodes._graph.viewing import show\n\nshow({str(graph.absolute())!a}, {settings or []!a})\n"
+        )
         return int(subprocess.run([sys.executable, "-m", "vsview", script], check=False).returncode != 0)
 
 

@@ -18,15 +18,29 @@ def _pairs(inputs: list[Path], output: Path, extension: str | None) -> Iterator[
 
     writable = CONTAINERS.keys() | DATATYPES.keys()
     clips = [clip for path in inputs for clip in (clips_in(path) if path.is_dir() else [path])]
-    if not output.is_dir() and (output.suffix.lower() in writable or (output.suffix and len(inputs) == 1 and not inputs[0].is_dir())):
+    if not output.is_dir() and (
+        output.suffix.lower() in writable or (output.suffix and len(inputs) == 1 and not inputs[0].is_dir())
+    ):
         if len(clips) > 1 or extension:
             raise InputError(f"{output}: with several inputs or --extension, the output must be a folder")
         yield clips[0], output
         return
     for clip in clips:
-        suffix = f".{extension.lstrip('.')}" if extension else clip.suffix if clip.suffix.lower() in writable else ".png" if is_image(clip) else ".mkv"
+        suffix = (
+            f".{extension.lstrip('.')}"
+            if extension
+            else clip.suffix
+            if clip.suffix.lower() in writable
+            else ".png"
+            if is_image(clip)
+            else ".mkv"
+        )
         numbering = ".######" if is_image(Path(f"a{suffix}")) and not is_image(clip) else ""
-        stem = clip.stem if suffix.lower() not in CONTAINERS or not is_image(clip) else clip.stem.rstrip("#._") or clip.parent.name
+        stem = (
+            clip.stem
+            if suffix.lower() not in CONTAINERS or not is_image(clip)
+            else clip.stem.rstrip("#._") or clip.parent.name
+        )
         yield clip, output / f"{stem}{numbering}{suffix}"
 
 
@@ -68,7 +82,8 @@ def run(
 
     if len(paths) < 2:
         raise InputError("run takes one or more inputs, and then the output")
-    knobs, read = filter_arguments(arguments, fps), {"deinterlace": deinterlace, "fps": source_fps}
+    knobs = filter_arguments(arguments, fps)
+    read: dict[str, Any] = {"deinterlace": deinterlace, "fps": source_fps}
     if frames:
         trial, *more = frame_ranges(frames)
         if more or trial.step != 1:
@@ -84,7 +99,9 @@ def run(
                     raise InputError(f"{target}: the output is the input itself")
                 if written.setdefault(target.resolve(), source) is not source:
                     raise InputError(f"{target} is already the output of {written[target.resolve()]}")
-                graph = _graph(read | {"file": str(source)}, "STVSR", knobs, vars(write or WriteFlags()) | {"file": str(target)})
+                graph = _graph(
+                    read | {"file": str(source)}, "STVSR", knobs, vars(write or WriteFlags()) | {"file": str(target)}
+                )
                 runner.run([Job(graph, "Write")])
             except Exception as error:
                 if len(pairs) == 1:
@@ -132,6 +149,14 @@ def degrade(
     output = vars(write or WriteFlags()) | {"file": str(target)}
     if target.suffix.lower() == ".mkv" and output["quality"] is None:
         output["codec"] = output["codec"] or "ffv1"
-    knobs = {"scale": scale, "fps_factor": fps_factor, "shutter": shutter, "blur": blur, "sigma": sigma, "align": align, "seed": seed}
+    knobs = {
+        "scale": scale,
+        "fps_factor": fps_factor,
+        "shutter": shutter,
+        "blur": blur,
+        "sigma": sigma,
+        "align": align,
+        "seed": seed,
+    }
     with RenderFlags(overwrite=overwrite).runner() as runner:
         runner.run([Job(_graph({"file": str(source)}, "Degrade", knobs, output), "Write")])

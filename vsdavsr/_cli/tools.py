@@ -37,7 +37,15 @@ def demo(folder: Path = Path("davsr-demo"), /, *, overwrite: bool = False) -> No
     say(f"watch {folder / 'side-by-side.mp4'}; the graph that made it is {folder / 'demo.yaml'}")
 
 
-def explain(source: Path, picture: Path, /, *, frame: int | None = None, overwrite: bool = False, arguments: FilterFlags | None = None) -> None:
+def explain(
+    source: Path,
+    picture: Path,
+    /,
+    *,
+    frame: int | None = None,
+    overwrite: bool = False,
+    arguments: FilterFlags | None = None,
+) -> None:
     """Draw every step for one frame, with its alpha, beta and data residual.
 
     Args:
@@ -75,7 +83,14 @@ def eval_(
     _print(evaluate(truth, result, task, filter_arguments(arguments)), as_json)
 
 
-def bench(*, size: str = "320x180", frames: int = 48, repeats: int = 3, as_json: Json = False, arguments: FilterFlags | None = None) -> None:
+def bench(
+    *,
+    size: str = "320x180",
+    frames: int = 48,
+    repeats: int = 3,
+    as_json: Json = False,
+    arguments: FilterFlags | None = None,
+) -> None:
     """Time the filter beside a baseline: frames a second, peak memory, waits, and time by stage.
 
     Args:
@@ -86,7 +101,12 @@ def bench(*, size: str = "320x180", frames: int = 48, repeats: int = 3, as_json:
     from .._tools.bench import benchmark
 
     width, _, height = size.lower().partition("x")
-    if not (width.isdecimal() and height.isdecimal()) or min(int(width), int(height)) < 16 or int(width) % 2 or int(height) % 2:
+    if (
+        not (width.isdecimal() and height.isdecimal())
+        or min(int(width), int(height)) < 16
+        or int(width) % 2
+        or int(height) % 2
+    ):
         raise InputError(f"--size must be two even numbers from 16 up, such as 320x180, not {size!r}")
     if frames < 1 or repeats < 1:
         raise InputError("--frames and --repeats must be 1 or more")
@@ -128,7 +148,9 @@ def train(
     from .._train.config import load_config
     from .._train.trainer import Trainer
 
-    data = {name: [path.absolute() for path in paths] for name, paths in (("photos", photos), ("footage", footage)) if paths}
+    data = {
+        name: [path.absolute() for path in paths] for name, paths in (("photos", photos), ("footage", footage)) if paths
+    }
     flags: dict[str, Any] = {name: value for name, value in (("start", start), ("steps", steps)) if value is not None}
     trainer = Trainer(load_config(preset, config, settings or [], flags | {"data": data}), out)
     if trainer.checkpoint.exists():
@@ -142,7 +164,10 @@ def train(
         def report(step: int, loss: float, marks: dict[str, float]) -> None:
             advance(1)
             if marks:
-                say(f"step {step}: loss {loss:.4f}; validation: " + ", ".join(f"{name} {value:.2f}" for name, value in marks.items()))
+                say(
+                    f"step {step}: loss {loss:.4f}; validation: "
+                    + ", ".join(f"{name} {value:.2f}" for name, value in marks.items())
+                )
 
         trainer.run(report, stop)
     say(f"step {trainer.step} of {trainer.config.steps}: the weights are {trainer.weights}")

@@ -84,9 +84,11 @@ def to_rgba(frame: Frame) -> Tensor:
     height, width = planes[0].shape
     if encoding.subsampling != (1, 1):
         axes = zip(planes[1].shape, encoding.subsampling, _siting(encoding), strict=True)
-        bands = [resizing(size, 1, step, planes[0].device, -shift / step, lanczos=False) for size, step, shift in axes]
+        vertical, horizontal = [
+            resizing(size, 1, step, planes[0].device, -shift / step, lanczos=False) for size, step, shift in axes
+        ]
         chroma = torch.stack(planes[1:] * 2, -1).unsqueeze(0).permute(0, 3, 1, 2)
-        planes[1:] = [plane.contiguous() for plane in ops.resample(chroma, *bands)[0, :2]]
+        planes[1:] = [plane.contiguous() for plane in ops.resample(chroma, vertical, horizontal)[0, :2]]
     inverse = np.linalg.inv(matrix) if len(planes) == 3 else np.full((3, 1), 1 / matrix.sum())
     rgba = torch.zeros(1, 4, height, width)
     for channel, row in zip(rgba[0], inverse, strict=False):
@@ -128,8 +130,11 @@ def from_rgba(picture: Tensor, part: Region, place: Region, scale: int, out: Fra
         if index == 1 and encoding.subsampling != (1, 1):
             steps = encoding.subsampling
             axes = zip(picture.shape[2:], steps, _siting(encoding), strict=True)
-            picture = ops.resample(picture, *(resizing(size, step, 1, picture.device, shift) for size, step, shift in axes))
+            vertical, horizontal = (resizing(size, step, 1, picture.device, shift) for size, step, shift in axes)
+            picture = ops.resample(picture, vertical, horizontal)
         down, across = (Fraction(scale, step) for step in steps)
         rows, columns = part.slices(down, across)
-        visible = picture.narrow(2, rows.start, rows.stop - rows.start).narrow(3, columns.start, columns.stop - columns.start)
+        visible = picture.narrow(2, rows.start, rows.stop - rows.start).narrow(
+            3, columns.start, columns.stop - columns.start
+        )
         _store(visible, np.append(row, 0), zero, encoding.bits, plane[place.slices(down, across)])

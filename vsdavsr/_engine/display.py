@@ -8,9 +8,9 @@ import torch
 from torch import Tensor
 
 from .._model.resampling import rescale
-from .frames import Region
+from .frames import Frame, Region
 
-_BAR_NOISE = 3.5 / 255
+_BAR_NOISE = 3.5  # in 8-bit code values
 _HIGHLIGHT = 1.17  # 1.25 before the curve of colour.py: above what video overshoots to
 
 
@@ -40,7 +40,10 @@ def limit_rings(picture: Tensor, sources: Sequence[Tensor], radius: int, linear:
     if not linear and planes.max() < _HIGHLIGHT:
         return picture
     square = np.ones((2 * radius + 1,) * 2, np.uint8)
-    low, high = cv2.erode(np.ascontiguousarray(planes.min(0)), square), cv2.dilate(np.ascontiguousarray(planes.max(0)), square)
+    low, high = (
+        cv2.erode(np.ascontiguousarray(planes.min(0)), square),
+        cv2.dilate(np.ascontiguousarray(planes.max(0)), square),
+    )
     slack = np.where(linear | (high.max(2, keepdims=True) >= _HIGHLIGHT), 0, 1e3).astype(np.float32)
 
     def bound(values: np.ndarray, alpha: float) -> Tensor:
@@ -50,29 +53,44 @@ def limit_rings(picture: Tensor, sources: Sequence[Tensor], radius: int, linear:
     return picture.clamp(bound(low - slack, 0), bound(high + slack, 1))
 
 
-def bars(source: Tensor) -> tuple[int, int, int, int]:
-    """How many rows or columns of even black there are at the top, bottom, left and right."""
-    rgb = source[0, :3].numpy()
+def bars(frame: Frame) -> tuple[int, ...]:
+    """How many lines of even black lie outside the picture: at the top, bottom, left and right."""
+    # Luma alone, since subsampled chroma spills over the edge.
+    planes = frame.planes if frame.encoding.family == "rgb" else frame.planes[:1]
+    code = (2**frame.encoding.bits - 1 or 1) / 255
 
-    def depth(lines: np.ndarray) -> int:
-        black = lines[:, 0].mean()
-        uneven = (i for i in range(lines.shape[1]) if np.abs(lines[:, i] - black).max() > _BAR_NOISE)
-        return next(uneven, 0) if abs(black) < 0.1 else 0
+    def depth(views: list[np.ndarray]) -> int:
+        black = float(views[0][0, 0])
 
-    across = rgb.swapaxes(1, 2)
-    return depth(rgb), depth(rgb[:, ::-1]), depth(across), depth(across[:, ::-1])
+        def deviation(i: int) -> np.ndarray:
+            return np.abs(np.array([view[i] for view in views], np.float32) - black) / code
+
+        uneven = next((i for i in range(len(views[0]) - 1) if not deviation(i).max() <= _BAR_NOISE), 0)
+        return uneven if abs(black) < 26 * code and uneven and deviation(uneven + 1).mean() > 2 * _BAR_NOISE else 0
+
+    return tuple(
+        depth([(plane.T if turned else plane)[::step] for plane in planes])
+        for turned in (False, True)
+        for step in (1, -1)
+    )
 
 
 def keep_bars(picture: Tensor, depths: Sequence[int], source: Tensor, region: Region) -> Tensor:
-    """Motion beside a bar would drag the picture into it. So, but for its innermost line, a bar is only enlarged."""
+    """Motion beside a bar would drag the picture into it. So, but for its innermost line, a bar is painted again."""
     if max(depths) < 2:
         return picture
     (height, width), scale = source.shape[2:], picture.shape[2] // region.height
     top, bottom, left, right = (max(depth - 1, 0) for depth in depths)
+    strips = (
+        Region(0, 0, top, width),
+        Region(height - bottom, 0, bottom, width),
+        Region(0, 0, height, left),
+        Region(0, width - right, height, right),
+    )
     picture = picture.clone()
-    for bar in (Region(0, 0, top, width), Region(height - bottom, 0, bottom, width), Region(0, 0, height, left), Region(0, width - right, height, right)):
-        if part := bar.overlap(region):
-            black = part.crop(source).narrow(1, 0, 3).to(picture.device)
-            cells = part.within(region).crop(picture, scale).narrow(1, 0, 3).unflatten(3, (-1, scale)).unflatten(2, (-1, scale))
-            cells.copy_(black.unsqueeze(3).unsqueeze(5))
+    for strip, corner in zip(strips, (0, -1, 0, -1), strict=True):
+        if part := strip.overlap(region):
+            part.within(region).crop(picture, scale).narrow(1, 0, 3).copy_(
+                source[:, :3, corner, corner].view(1, 3, 1, 1)
+            )
     return picture

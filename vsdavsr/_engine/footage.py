@@ -1,5 +1,6 @@
 """What is known of the source before the model runs: pictures, shots, flow, shutter and noise."""
 
+import itertools
 from collections.abc import Mapping
 from fractions import Fraction
 
@@ -26,11 +27,17 @@ _PROBE = (288, 512)  # and on this much of the middle of each
 class Footage:
     """Everything here is a pure function of the frames within `reach`, and runs on the CPU."""
 
-    def __init__(self, whole: Region, length: int, options: Options, size: Architecture, rounds: int, estimator: Estimator) -> None:
+    def __init__(
+        self, whole: Region, length: int, options: Options, size: Architecture, rounds: int, estimator: Estimator
+    ) -> None:
         self.whole, self._options, self._quality, self._estimator = whole, options, size.flow, estimator
         self.frames: Mapping[int, Frame] = {}
         self.shots = Shots(self.frame, self._thumbnail, length, options.scene_cuts, options.dedup)
-        self._pictures, self._lumas, self._thumbnails = Nearby[Tensor](4), Nearby[np.ndarray](4), Nearby[np.ndarray](64)
+        self._pictures, self._lumas, self._thumbnails = (
+            Nearby[Tensor](4),
+            Nearby[np.ndarray](4),
+            Nearby[np.ndarray](64),
+        )
         self._flows, self._probes = Nearby[Tensor](16), Nearby[Source](2)
         self._bars = Nearby[tuple[int, ...]](4)
         self._votes, self._estimates = Nearby[np.ndarray](128), Nearby[tuple[float, float]](128)
@@ -51,7 +58,7 @@ class Footage:
         return self._pictures.get(self._convert, i)
 
     def bars(self, i: int) -> tuple[int, ...]:
-        return self._bars.get(lambda i: bars(self.picture(i)), i)
+        return self._bars.get(lambda i: bars(self.frame(i)), i)
 
     def flow(self, i: int, j: int) -> Tensor:
         return self._flows.get(self._find_flow, i, j)
@@ -80,7 +87,9 @@ class Footage:
 
     @stage("flow")
     def _find_flow(self, i: int, j: int) -> Tensor:
-        first, second = (self._lumas.get(lambda k: luma(self.picture(k)[0].permute(1, 2, 0).numpy()), k) for k in (i, j))
+        first, second = (
+            self._lumas.get(lambda k: luma(self.picture(k)[0].permute(1, 2, 0).numpy()), k) for k in (i, j)
+        )
         return torch.from_numpy(optical_flow(first, second, self._quality)).unsqueeze(0)
 
     def _vote(self, i: int, j: int) -> np.ndarray:
@@ -99,7 +108,9 @@ class Footage:
         while chain[-1] <= i + 1 and (after := self.shots.neighbour(chain[-1], 1)) is not None:
             chain.append(after)
         # A repeated frame has the same noise as its twin, so it would pass for clean.
-        pairs = [(a, b) for a, b in zip(chain, chain[1:], strict=False) if not self.shots.repeats(b)] or [(i, i)]
-        total = sum(self._votes.get(self._vote, a, b) * min(3, _POOLED + LONGEST_REPEAT + a - i, i + 2 - a) for a, b in pairs)
+        pairs = [(a, b) for a, b in itertools.pairwise(chain) if not self.shots.repeats(b)] or [(i, i)]
+        total = sum(
+            self._votes.get(self._vote, a, b) * min(3, _POOLED + LONGEST_REPEAT + a - i, i + 2 - a) for a, b in pairs
+        )
         shutter, sigma = self._estimator.decide(np.asarray(total))
         return round(shutter * 72) / 72, round(sigma, 1)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, fields
+from functools import partial
 
 import torch
 from torch import Tensor
@@ -28,7 +29,9 @@ class Plan:
     spare_pictures: int  # how many output pictures can wait for their closing data step
 
 
-def plan(setup: Setup, whole: Region, tile: int | None, longest_window: int = _WINDOWS[-1], memory_share: float = 1.0) -> Plan:
+def plan(
+    setup: Setup, whole: Region, tile: int | None, longest_window: int = _WINDOWS[-1], memory_share: float = 1.0
+) -> Plan:
     budget = 0.7 * memory_share * free_memory(setup.device)
     if setup.device.type == "cpu":
         budget = min(budget, _MOST_HOST_MEMORY)
@@ -46,7 +49,12 @@ def plan(setup: Setup, whole: Region, tile: int | None, longest_window: int = _W
         tile = 0
     spare = 0 if tile else int((budget / pixels - streamed) / (picture + 64))
     window = int(0.5 * budget / (pixels * (picture + 72) / 2)) - 2
-    return Plan(tile, max(size for size in _WINDOWS if size <= min(max(window, 1), longest_window)), min(max(spare // 2, 0), 13), max(spare // 2, 0))
+    return Plan(
+        tile,
+        max(size for size in _WINDOWS if size <= min(max(window, 1), longest_window)),
+        min(max(spare // 2, 0), 13),
+        max(spare // 2, 0),
+    )
 
 
 class Keys:
@@ -94,7 +102,7 @@ class Keys:
             for j in wanted:
                 key = stream.key(j)
                 if j not in made:
-                    made[j] = mapped(lambda x, region=region: _blank(x, x.shape[2] // region.height, whole), key)
+                    made[j] = mapped(partial(_blank, region, whole), key)
                 for field in fields(key):
                     part = getattr(key, field.name)
                     scale = part.shape[2] // region.height
@@ -102,9 +110,12 @@ class Keys:
         self._keys.values.update({(j,): key for j, key in made.items()})
 
 
-def _blank(like: Tensor, scale: int, whole: Region) -> Tensor:
+def _blank(region: Region, whole: Region, like: Tensor) -> Tensor:
+    scale = like.shape[2] // region.height
     layout = torch.channels_last if like.stride(1) == 1 else torch.contiguous_format
-    return torch.empty(1, like.shape[1], whole.height * scale, whole.width * scale, dtype=torch.float16, memory_format=layout)
+    return torch.empty(
+        1, like.shape[1], whole.height * scale, whole.width * scale, dtype=torch.float16, memory_format=layout
+    )
 
 
 def smaller(tile: int, whole: Region) -> int | None:

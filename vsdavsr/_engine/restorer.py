@@ -72,7 +72,9 @@ class Restorer:
                 tile = smaller(self.keys.plan.tile, self._whole)
                 if not is_out_of_memory(error) or tile is None:
                     raise
-            warnings.warn(f"vsdavsr ran out of memory on {self.setup.device}, and goes on with tile={tile}", stacklevel=1)
+            warnings.warn(
+                f"vsdavsr ran out of memory on {self.setup.device}, and goes on with tile={tile}", stacklevel=1
+            )
             self._divide(plan(self.setup, self._whole, tile, self._slack + 1))
 
     def _divide(self, layout: Plan) -> None:
@@ -82,7 +84,10 @@ class Restorer:
     def _render(self, j: int) -> Output:
         (owner, _), scale, shots = self.timeline.locate(j), self.setup.options.scale, self.footage.shots
         source = self.footage.frame(owner)
-        closing, out = self._closings.get(self._close, owner), blank_like(source, self._whole.height * scale, self._whole.width * scale)
+        closing, out = (
+            self._closings.get(self._close, owner),
+            blank_like(source, self._whole.height * scale, self._whole.width * scale),
+        )
         for tile, region, picture in self._pictures(j, closing.pictures.pop(j, None) if closing else None):
             if closing:
                 with stage("FDT"):
@@ -93,7 +98,7 @@ class Restorer:
 
         shutter, sigma = self.footage.conditions(shots.shown(owner))
         first, last = (not 0 <= k < self.timeline.length or self.timeline.locate(k)[0] != owner for k in (j - 1, j + 1))
-        starts, ends = source.cut_before or shots.cut_after(owner - 1), source.cut_after or shots.cut_after(owner)
+        starts, ends = (source.cut_before or shots.cut_after(owner - 1), source.cut_after or shots.cut_after(owner))
         return Output(out, round(360 * shutter, 6), sigma, first and starts, last and ends)
 
     def _guarded(self, picture: Tensor, region: Region, j: int) -> Tensor:
@@ -108,7 +113,9 @@ class Restorer:
         return keep_bars(picture, depths, sources[frames.index(near)], region)
 
     def _operator(self, region: Region, device: torch.device | None = None) -> Degradation:
-        return Degradation(region.height, region.width, self.setup.scale, self.setup.options.blur, device or self.setup.device)
+        return Degradation(
+            region.height, region.width, self.setup.scale, self.setup.options.blur, device or self.setup.device
+        )
 
     @stage("analysis")
     def _bracket(self, j: int) -> tuple[list[int], int, Fraction]:
@@ -158,7 +165,9 @@ class Restorer:
         for j in range(i * count, (i + 1) * count):
             for tile, region, picture in self._pictures(j):
                 with stage("FDT"):
-                    tile.crop(residual).add_(tile.within(region).crop(self._operator(region).shrink(picture, gain=-1 / count)).cpu())
+                    tile.crop(residual).add_(
+                        tile.within(region).crop(self._operator(region).shrink(picture, gain=-1 / count)).cpu()
+                    )
                 if count <= self.keys.plan.spare_pictures:
                     held[j] = picture
         with stage("FDT"):

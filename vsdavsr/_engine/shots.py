@@ -40,11 +40,15 @@ def _compare(first: np.ndarray, second: np.ndarray) -> _Difference:
     scrambled = np.roll(second, (second.shape[0] // 3, second.shape[1] // 3), (0, 1))
     a, b = (picture - picture.mean((0, 1)) for picture in (first, warped))
     likeness = float((a * b).mean() / (a.std() * b.std() + 1e-5))
-    return _Difference(min(error, float(np.abs(first - warped).mean())), float(np.abs(first - scrambled).mean()), likeness)
+    return _Difference(
+        min(error, float(np.abs(first - warped).mean())), float(np.abs(first - scrambled).mean()), likeness
+    )
 
 
 class Shots:
-    def __init__(self, frame: Callable[[int], Frame], small: Callable[[int], np.ndarray], length: int, cuts: str, dedup: bool) -> None:
+    def __init__(
+        self, frame: Callable[[int], Frame], small: Callable[[int], np.ndarray], length: int, cuts: str, dedup: bool
+    ) -> None:
         self._frame, self._small, self._length, self._mode, self._dedup = frame, small, length, cuts, dedup
         self._differences, self._changes = Nearby[_Difference](512), Nearby[float](512)
         self._cuts = Nearby[bool](512)
@@ -131,4 +135,9 @@ class Shots:
             return True
         # Beside another cut nothing stands out, so the pictures must be plainly unrelated, and stay so.
         skips = [self._difference(j, j + 2) for j in (i - 1, i) if j >= 0 and j + 2 < self._length]
-        return here.error > 0.15 and here.likeness < 0.4 and min(around) < 0.4 * here.error and all(0.6 < skip.error / here.error < 1.5 for skip in skips)
+        return (
+            here.error > 0.15
+            and here.likeness < 0.4
+            and min(around) < 0.4 * here.error
+            and all(0.6 < skip.error / here.error < 1.5 for skip in skips)
+        )

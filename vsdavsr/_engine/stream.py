@@ -120,7 +120,9 @@ class Stream:
         return self._sources.get(make, i)
 
     def _refine(self, i: int, j: int) -> Link:
-        flows = [self._setup.upload(self._region.crop(self._footage.flow(*pair)).contiguous()) for pair in ((i, j), (j, i))]
+        flows = [
+            self._setup.upload(self._region.crop(self._footage.flow(*pair)).contiguous()) for pair in ((i, j), (j, i))
+        ]
         return self._model.refiner(self._source(i), self._source(j), *flows, self._setup.dtype)
 
     @stage("flow")
@@ -132,7 +134,19 @@ class Stream:
         links = []
         for near, *far in sides:
             first = nothing if near == i else self._links.get(self._refine, i, near)
-            links.append([first, *(nothing if j == i else chain(source, self._source(j), first, self._links.get(self._refine, near, j)) for j in far)])
+            links.append(
+                [
+                    first,
+                    *(
+                        nothing
+                        if j == i
+                        else chain(source, self._source(j), first, self._links.get(self._refine, near, j))
+                        for j in far
+                    ),
+                ]
+            )
         gaps = [[float(self._footage.interval(i, j)) / unit for j in (*side, i)[:2]] for side in sides]
-        camera = Camera(setup.values(shutter), setup.values(sigma), setup.values(gaps), setup.scale, setup.options.blur, shutter > 0)
+        camera = Camera(
+            setup.values(shutter), setup.values(sigma), setup.values(gaps), setup.scale, setup.options.blur, shutter > 0
+        )
         return self._model.gather(source, camera, links, setup.dtype)

@@ -18,14 +18,28 @@ def _exposure(count: int, shutter: float, centred: bool) -> dict[int, float]:
     return {k: overlap / (2 * half) for k, overlap in overlaps.items() if overlap > 1e-9}
 
 
-def degraded(clip: vs.VideoNode, scale: int, fps_factor: int, shutter: float, blur: float, sigma: float, align: str, seed: int) -> vs.VideoNode:
+def degraded(
+    clip: vs.VideoNode, scale: int, fps_factor: int, shutter: float, blur: float, sigma: float, align: str, seed: int
+) -> vs.VideoNode:
     across, down = 1 << clip.format.subsampling_w, 1 << clip.format.subsampling_h
-    width, height, length = clip.width // (scale * across) * across, clip.height // (scale * down) * down, clip.num_frames // fps_factor
+    width, height, length = (
+        clip.width // (scale * across) * across,
+        clip.height // (scale * down) * down,
+        clip.num_frames // fps_factor,
+    )
     if not (width and height and length):
-        raise InputError(f"{clip.num_frames} frames of {clip.width}x{clip.height} are too little for scale={scale}, fps_factor={fps_factor}")
-    exposure, whole, core = _exposure(fps_factor, shutter, align == "center"), Region(0, 0, height, width), vs.core.core
+        raise InputError(
+            f"{clip.num_frames} frames of {clip.width}x{clip.height} are too few, or too small, to degrade so far"
+        )
+    exposure, whole, core = (
+        _exposure(fps_factor, shutter, align == "center"),
+        Region(0, 0, height, width),
+        vs.core.core,
+    )
     rate = clip.fps / fps_factor
-    blank = clip.std.BlankClip(width=width, height=height, length=length, fpsnum=rate.numerator, fpsden=rate.denominator, keep=True)
+    blank = clip.std.BlankClip(
+        width=width, height=height, length=length, fpsnum=rate.numerator, fpsden=rate.denominator, keep=True
+    )
     shifted = [(clip[0] * -k + clip if k < 0 else clip[k:])[::fps_factor] for k in exposure]
 
     @torch.inference_mode()
@@ -33,7 +47,9 @@ def degraded(clip: vs.VideoNode, scale: int, fps_factor: int, shutter: float, bl
         pictures = [whole.crop(to_rgba(frame), scale) for frame in sharp]
         small = Degradation(height, width, scale, blur, pictures[0].device).forward(pictures, list(exposure.values()))
         if sigma:
-            small[0, :3] += torch.from_numpy(np.random.default_rng([seed, n]).normal(0, sigma / 255, (3, height, width)))
+            small[0, :3] += torch.from_numpy(
+                np.random.default_rng([seed, n]).normal(0, sigma / 255, (3, height, width))
+            )
         out = blank_like(sharp[0], height, width)
         from_rgba(small, whole, whole, 1, out)
         return out
@@ -41,7 +57,9 @@ def degraded(clip: vs.VideoNode, scale: int, fps_factor: int, shutter: float, bl
     def deliver(n: int, f: vs.VideoFrame | list[vs.VideoFrame]) -> vs.VideoFrame:
         sources = f if isinstance(f, list) else [f]
         sharp = [frames.read(source, dict(source.props)) for source in sources]
-        props = dict(sources[len(sources) // 2].props) | ({"_DurationNum": rate.denominator, "_DurationDen": rate.numerator} if rate else {})
+        props = dict(sources[len(sources) // 2].props) | (
+            {"_DurationNum": rate.denominator, "_DurationDen": rate.numerator} if rate else {}
+        )
         return frames.write(core, worker.run(n, lambda: degrade(n, sharp)), sources[0].format, props)
 
     return blank.std.ModifyFrame(shifted, deliver)

@@ -38,10 +38,12 @@ class _Filter:
         self._lock, self._guess_logged = threading.Lock(), False
         self.length = self._restorer.timeline.length
         size = {"width": clip.width * options.scale, "height": clip.height * options.scale}
-        self.blank = clip.std.BlankClip(**size, length=self.length, fpsnum=self._rate.numerator, fpsden=self._rate.denominator, keep=True)
+        self.blank = clip.std.BlankClip(
+            **size, length=self.length, fpsnum=self._rate.numerator, fpsden=self._rate.denominator, keep=True
+        )
 
     def request(self, n: int) -> vs.VideoNode:
-        """A clip whose frame n is ours, with the source frames that we lack as its inputs: nothing blocks on get_frame."""
+        """A clip whose frame n is ours, whose inputs are the source frames that we lack. So nothing blocks."""
         needed = self._restorer.needs(n)
         with self._lock:
             held = {i: self._held[i] for i in needed if i in self._held}
@@ -82,10 +84,14 @@ class _Filter:
         if format_.color_family == vs.YUV:
             props["_Matrix"] = self._matrix(props)
         alpha = props.get("_Alpha")
-        if alpha is not None and not (isinstance(alpha, vs.VideoFrame) and (alpha.width, alpha.height) == (source.width, source.height)):
+        if alpha is not None and not (
+            isinstance(alpha, vs.VideoFrame) and (alpha.width, alpha.height) == (source.width, source.height)
+        ):
             raise vs.Error(f"STVSR: the _Alpha of frame {i} must be a frame of the clip's size")
         seconds = tags.duration(props, self._clip.fps)
-        return _Held(frames.read(source, props, seconds * (self._clip.fps or 24) if seconds else Fraction(1)), props, seconds)
+        return _Held(
+            frames.read(source, props, seconds * (self._clip.fps or 24) if seconds else Fraction(1)), props, seconds
+        )
 
     def _seconds(self, n: int, held: dict[int, _Held]) -> Fraction | None:
         """Output frame n's share of the source frames that it overlaps."""

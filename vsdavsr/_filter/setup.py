@@ -60,7 +60,9 @@ def _uneven_durations(clip: vs.VideoNode) -> list[Fraction] | None:
     """Every frame's duration, which means reading them all; or None if a few show the rate to be true."""
     if clip.fps:
         samples = sorted({(clip.num_frames - 1) * k // 4 for k in range(5)})
-        if clip.num_frames >= _ENDLESS or all(duration(clip.get_frame(i).props, clip.fps) == 1 / clip.fps for i in samples):
+        if clip.num_frames >= _ENDLESS or all(
+            duration(clip.get_frame(i).props, clip.fps) == 1 / clip.fps for i in samples
+        ):
             return None
     elif clip.num_frames >= _ENDLESS:
         raise InputError("fps_num needs a clip with a rate or an end: use std.AssumeFPS first, or give fps_factor")
@@ -80,7 +82,10 @@ def _timeline(clip: vs.VideoNode, options: Options) -> tuple[Timeline, Fraction]
     starts = None if durations is None else [rate * time for time in accumulate(durations, initial=Fraction(0))]
     factor = rate / clip.fps if starts is None else starts[-1] / clip.num_frames
     if not 1 <= factor <= MAX_FACTOR:
-        raise InputError(f"fps_num / fps_den must be 1 to {MAX_FACTOR} times the clip's rate of {float(rate / factor):.6g}, not {rate}")
+        raise InputError(
+            f"fps_num / fps_den must be 1 to {MAX_FACTOR} times the clip's rate of {float(rate / factor):.6g}, "
+            f"not {rate}"
+        )
     return Timeline(clip.num_frames, factor, centred, starts), rate
 
 

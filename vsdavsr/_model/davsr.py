@@ -29,12 +29,16 @@ def _operator(evidence: Evidence, picture: Tensor) -> Degradation:
 @fused
 def _side(dtype: torch.dtype, present: Tensor, *links: Tensor) -> tuple[Tensor, ...]:
     """From the flow and the cues of each link on one side."""
-    flows, cues = ([field * there for field, there in zip(links[k::2], present.split(1, 1), strict=False)] for k in (0, 1))
+    flows, cues = (
+        [field * there for field, there in zip(links[k::2], present.split(1, 1), strict=False)] for k in (0, 1)
+    )
     return torch.cat(flows, 1), to_features([*(cues * 2)[:2], present], dtype)
 
 
 @fused
-def _features(detail: Tensor, contrast: Tensor, gain: Tensor, sigma: Tensor, constants: Tensor, dtype: torch.dtype) -> Tensor:
+def _features(
+    detail: Tensor, contrast: Tensor, gain: Tensor, sigma: Tensor, constants: Tensor, dtype: torch.dtype
+) -> Tensor:
     noise = sigma / 255 * gain
     return to_features([detail * gain, contrast * gain, 4 * noise / (1 + noise), constants], dtype)
 
@@ -144,4 +148,6 @@ class DAVSR(nn.Module):
     def _conditions(camera: Camera) -> Tensor:
         sigma = camera.sigma
         blur, scale = torch.full_like(sigma, camera.blur), torch.full_like(sigma, camera.scale - 3.0)
-        return torch.stack([2 * sigma / (sigma + 1) - 1, 2 * sigma / (sigma + 8), 2 * camera.shutter - 1, blur, scale], 1)
+        return torch.stack(
+            [2 * sigma / (sigma + 1) - 1, 2 * sigma / (sigma + 8), 2 * camera.shutter - 1, blur, scale], 1
+        )

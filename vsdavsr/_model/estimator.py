@@ -60,7 +60,9 @@ class Estimator(nn.Module):
         """What `vote` needs: the fixed cues of each cell, and the input of the learned filters."""
         aligned = ops.blend([there.picture], flow, torch.ones_like(here.gain))
         change, pictures = _changes(aligned, here.planes, here.detail, here.luma, here.contrast)
-        curves, speed, diagonal, mismatch, level = to_fields(_cells(_measures(here.luma, change, flow, here.contrast))).split([8, 1, 1, 1, 1], 1)
+        curves, speed, diagonal, mismatch, level = to_fields(
+            _cells(_measures(here.luma, change, flow, here.contrast))
+        ).split([8, 1, 1, 1, 1], 1)
         along, across = (curves + 1e-3).log().unflatten(1, (-1, 2)).unbind(2)
         cues = [across + 3.5, 3 * (along - across), (speed + 0.1).log(), speed / (speed + 1) * 3, 4 * diagonal]
         cues += [(mismatch + 1e-3).log() + 4.5, (level + 1e-3).log() + 3.5]

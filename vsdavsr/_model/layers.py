@@ -38,12 +38,16 @@ class Conv(nn.Conv2d):
 
     def activated(self, x: Tensor) -> Tensor:
         if _fusable(x):
-            return torch.ops.mkldnn._convolution_pointwise(x, *self._terms(x), self.padding, self.stride, (1, 1), 1, "leaky_relu", [LEAK], "")
+            return torch.ops.mkldnn._convolution_pointwise(
+                x, *self._terms(x), self.padding, self.stride, (1, 1), 1, "leaky_relu", [LEAK], ""
+            )
         return F.leaky_relu_(self(x), LEAK)
 
     def added(self, x: Tensor, other: Tensor) -> Tensor:
         if _fusable(x):
-            return torch.ops.mkldnn._convolution_pointwise.binary(x, other, *self._terms(x), self.padding, self.stride, (1, 1), 1, "add", None, None, [], None)
+            return torch.ops.mkldnn._convolution_pointwise.binary(
+                x, other, *self._terms(x), self.padding, self.stride, (1, 1), 1, "add", None, None, [], None
+            )
         return self(x).add_(other)
 
     def _terms(self, x: Tensor) -> tuple[Tensor, Tensor]:
@@ -79,7 +83,12 @@ class HalfSize(nn.Module):
         rows = cells.reshape(n, height, width, 2, -1).transpose(2, 3)
         if base is not None and base.shape[2:] == (2 * height, 2 * width):
             rows, base = base.permute(0, 2, 3, 1).reshape(rows.shape) + rows, None
-        full = rows.reshape(n, 2 * height, 2 * width, -1).permute(0, 3, 1, 2).narrow(2, 0, x.shape[2]).narrow(3, 0, x.shape[3])
+        full = (
+            rows.reshape(n, 2 * height, 2 * width, -1)
+            .permute(0, 3, 1, 2)
+            .narrow(2, 0, x.shape[2])
+            .narrow(3, 0, x.shape[3])
+        )
         return full if base is None else base + full
 
 

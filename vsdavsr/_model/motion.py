@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from .._ops import fused, sample, shifted, smooth, to_features, to_fields
-from .layers import HalfSize, channel_sum, each, length, softmax, squash
+from .layers import HalfSize, each, length, softmax, squash
 from .state import Camera, Estimate, Link, Source
 
 _NEARBY = ((0, -4), (0, 4), (-4, 0), (4, 0))  # where a pixel looks for a better flow
@@ -20,7 +20,9 @@ def _mismatch(here: Tensor, there: Tensor, gain: Tensor, flow: Tensor) -> Tensor
 
 
 @fused
-def _audition(here: Tensor, there: Tensor, gain: Tensor, flow: Tensor, reverse: Tensor, contrast: Tensor, dtype: torch.dtype) -> tuple[Tensor, ...]:
+def _audition(
+    here: Tensor, there: Tensor, gain: Tensor, flow: Tensor, reverse: Tensor, contrast: Tensor, dtype: torch.dtype
+) -> tuple[Tensor, ...]:
     choices = _choices(flow, reverse)
     errors = torch.cat([_mismatch(here, there, gain, choice) for choice in choices], 1)
     apart = torch.cat([length(choice - flow) for choice in choices[1:]], 1)
@@ -28,7 +30,17 @@ def _audition(here: Tensor, there: Tensor, gain: Tensor, flow: Tensor, reverse: 
 
 
 @fused
-def _choose(here: Tensor, there: Tensor, gain: Tensor, flow: Tensor, reverse: Tensor, errors: Tensor, scores: Tensor, prior: Tensor, strictness: Tensor) -> tuple[Tensor, ...]:
+def _choose(
+    here: Tensor,
+    there: Tensor,
+    gain: Tensor,
+    flow: Tensor,
+    reverse: Tensor,
+    errors: Tensor,
+    scores: Tensor,
+    prior: Tensor,
+    strictness: Tensor,
+) -> tuple[Tensor, ...]:
     choices = _choices(flow, reverse)
     shares = softmax(to_fields(scores) + prior - strictness * smooth(errors)).split(1, 1)
     first, *rest = (choice * share for choice, share in zip(choices, shares, strict=True))
@@ -53,13 +65,19 @@ class FlowRefiner(nn.Module):
     def forward(self, here: Source, there: Source, flow: Tensor, reverse: Tensor, dtype: torch.dtype) -> Link:
         given = here.luma, there.luma, here.gain, flow, reverse
         errors, features = _audition(*given, here.contrast, dtype)
-        return Link(*_choose(*given, errors, self.net(features), self.prior.view(1, -1, 1, 1), 8 * self.strictness.view(1, 1, 1, 1)))
+        return Link(
+            *_choose(
+                *given, errors, self.net(features), self.prior.view(1, -1, 1, 1), 8 * self.strictness.view(1, 1, 1, 1)
+            )
+        )
 
 
 @fused
 def _chain(here: Tensor, far: Tensor, gain: Tensor, near: Tensor, onward: Tensor, cues: Tensor) -> tuple[Tensor, ...]:
     flow = near + sample(onward, near.detach())
-    return flow, torch.cat([2 * squash(_mismatch(here, far, gain, flow)), sample(cues.narrow(1, 1, 2), near.detach())], 1)
+    return flow, torch.cat(
+        [2 * squash(_mismatch(here, far, gain, flow)), sample(cues.narrow(1, 1, 2), near.detach())], 1
+    )
 
 
 def chain(here: Source, far: Source, near: Link, onward: Link) -> Link:
@@ -79,7 +97,10 @@ def velocity(before: Tensor, after: Tensor, rates: Tensor, leanings: Tensor | No
     The leanings are towards one side, and towards each frame after next.
     """
     sides = rates.split(2, 1)
-    speeds = [[f * r for f, r in zip(flows.split(2, 1), side.split(1, 1), strict=False)] for flows, side in zip((before, after), sides, strict=True)]
+    speeds = [
+        [f * r for f, r in zip(flows.split(2, 1), side.split(1, 1), strict=False)]
+        for flows, side in zip((before, after), sides, strict=True)
+    ]
     early, late = (side.narrow(1, 0, 1).abs() for side in sides)
     result = (speeds[0][0] * early + speeds[1][0] * late) / (early + late + 1e-9)
     if leanings is None:

@@ -20,7 +20,9 @@ GROUP = 8  # channels that share a deformable offset
 def _alignment(learned: Tensor, guides: Tensor, present: Tensor, groups: int) -> tuple[Tensor, ...]:
     """Better flows, the weights of the pictures, and for each neighbour deformable offsets and masks."""
     flows, weights, deformations = [], [], []
-    for fields, guide, there in zip(to_fields(learned).split(3 + 3 * groups, 1), guides.split(2, 1), present.split(1, 1), strict=False):
+    for fields, guide, there in zip(
+        to_fields(learned).split(3 + 3 * groups, 1), guides.split(2, 1), present.split(1, 1), strict=False
+    ):
         step, offsets, logits = fields.split([2, 2 * groups, 1 + groups], 1)
         weight, masks = (sigmoid(logits) * there).split([1, groups], 1)
         flows.append(guide + step * (0.25 * there))
@@ -42,12 +44,18 @@ class Branch(nn.Module):
         self.fuse = Conv(size.channels + size.order * size.carried + 3 * self.scale**2, size.channels, 1)
         self.blocks = blocks(size.channels, size.branch_blocks)
 
-    def forward(self, here: Proposal, others: Sequence[Proposal], evidence: Evidence, side: int) -> tuple[Tensor, Tensor, Tensor]:
+    def forward(
+        self, here: Proposal, others: Sequence[Proposal], evidence: Evidence, side: int
+    ) -> tuple[Tensor, Tensor, Tensor]:
         """Returns the branch's features, what the neighbours' pictures add to Z, and better flows."""
         guides, present = here.estimate.flows[side], each((evidence.camera.gaps.select(1, side) != 0).float())
-        guided = [ops.deform(other.carried, flow.detach()) for other, flow in zip(others, guides.split(2, 1), strict=True)]
+        guided = [
+            ops.deform(other.carried, flow.detach()) for other, flow in zip(others, guides.split(2, 1), strict=True)
+        ]
         compared = self.compare.activated(torch.cat([here.carried, *guided, evidence.cues[side]], 1))
-        flows, weights, *deformations = _alignment(self.offsets(self.context.activated(compared)), guides, present, self.groups)
+        flows, weights, *deformations = _alignment(
+            self.offsets(self.context.activated(compared)), guides, present, self.groups
+        )
         aligned = [ops.deform(other.carried, *deformations[2 * j : 2 * j + 2]) for j, other in enumerate(others)]
         # Aliased detail survives only in a warp of the enlarged pictures, so they are aligned too.
         news = ops.blend([proposal.estimate.picture for proposal in (*others, here)], flows, weights, None, self.scale)
@@ -56,7 +64,9 @@ class Branch(nn.Module):
 
 
 @fused
-def _conditions(correction: Tensor, speed: Tensor, gain: Tensor, shutter: Tensor, beta: Tensor, dtype: torch.dtype) -> Tensor:
+def _conditions(
+    correction: Tensor, speed: Tensor, gain: Tensor, shutter: Tensor, beta: Tensor, dtype: torch.dtype
+) -> Tensor:
     """What the data step changed, the direction and length of the motion blur, and beta."""
     x, y = (speed.detach() * shutter).split(1, 1)
     size = (x * x + y * y).sqrt()
@@ -91,7 +101,11 @@ class RVE(nn.Module):
         # Time has no preferred direction, so forward and backward propagation share their weights.
         self.branch = Branch(size)
         self.merge = Conv(2 * size.channels, size.channels, 1, gain=0.5)
-        self.coarse = HalfSize(size.channels, size.coarse_channels, size.coarse_blocks, size.channels, 0.3) if size.coarse_blocks else None
+        self.coarse = (
+            HalfSize(size.channels, size.coarse_channels, size.coarse_blocks, size.channels, 0.3)
+            if size.coarse_blocks
+            else None
+        )
         self.trunk = blocks(size.channels, size.trunk_blocks)
         self.detail = Conv(size.channels, 3 * self.scale**2, 1, gain=0.0)
         self.gates = Conv(size.channels, 8, 1, gain=0.0)
@@ -108,7 +122,9 @@ class RVE(nn.Module):
         features = self.widen.added(F.leaky_relu(extracted, LEAK), extracted)
         return Proposal(Estimate(z.picture, z.flows, z.velocity, None), correction, features, self.carry(features))
 
-    def enhance(self, here: Proposal, before: Sequence[Proposal], after: Sequence[Proposal], evidence: Evidence) -> Estimate:
+    def enhance(
+        self, here: Proposal, before: Sequence[Proposal], after: Sequence[Proposal], evidence: Evidence
+    ) -> Estimate:
         """Propagates from both directions, and rebuilds the frame."""
         forward, past, flows_before = self.branch(here, before, evidence, 0)
         backward, future, flows_after = self.branch(here, after, evidence, 1)
@@ -116,7 +132,9 @@ class RVE(nn.Module):
         if self.coarse is not None:
             hidden = self.coarse(hidden, hidden)
         hidden = self.trunk(hidden)
-        weights, offset, speed = _gating(self.gates(hidden), here.correction, flows_before, flows_after, rates(evidence.camera.gaps))
+        weights, offset, speed = _gating(
+            self.gates(hidden), here.correction, flows_before, flows_after, rates(evidence.camera.gaps)
+        )
         picture = ops.blend([here.estimate.picture, past, future], None, weights, offset, self.scale)
         picture = ops.unpack(self.detail(hidden).clamp(-8, 8), evidence.source.reach, picture, self.scale)
         return Estimate(picture, (flows_before, flows_after), speed, 0.5 * hidden)

@@ -15,7 +15,12 @@ def _details(planes: Tensor) -> tuple[Tensor, ...]:
     rgb = planes.narrow(1, 0, 3)
     red, green, blue = rgb.split(1, 1)
     detail = rgb - smooth(rgb)
-    return to_features([planes], torch.float32), 0.25 * red + 0.625 * green + 0.125 * blue, detail, channel_sum(detail * detail)
+    return (
+        to_features([planes], torch.float32),
+        0.25 * red + 0.625 * green + 0.125 * blue,
+        detail,
+        channel_sum(detail * detail),
+    )
 
 
 @fused

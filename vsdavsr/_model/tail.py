@@ -23,7 +23,9 @@ def extrapolate(key: Key, time: Tensor, scale: int) -> Tensor:
 
 
 @fused
-def _paths(onward: Tensor, back: Tensor, first_speed: Tensor, second_speed: Tensor, gap: Tensor, t: Tensor) -> tuple[Tensor, ...]:
+def _paths(
+    onward: Tensor, back: Tensor, first_speed: Tensor, second_speed: Tensor, gap: Tensor, t: Tensor
+) -> tuple[Tensor, ...]:
     """Hermite's cubic: each end bends the straight path by how its own velocity differs from it."""
     u = 1 - t
     bend = (first_speed * gap - onward) * (t * u * u) - (second_speed * gap + back) * (t * t * u)
@@ -36,7 +38,13 @@ def _follow(paths: Tensor, first: Tensor, second: Tensor, t: Tensor) -> tuple[Te
     flows = [_inverse(path) for path in paths.split(2, 1)]
     early, late = sample(first, flows[0].detach()), sample(second, flows[1].detach())
     change = length((second - first).narrow(1, 0, 3))
-    return torch.cat(flows, 1), (flows[1] - flows[0]).detach(), early * (1 - t) + late * t, (late - early).narrow(1, 0, 3), change
+    return (
+        torch.cat(flows, 1),
+        (flows[1] - flows[0]).detach(),
+        early * (1 - t) + late * t,
+        (late - early).narrow(1, 0, 3),
+        change,
+    )
 
 
 def _clash(flows: Tensor, bend: Tensor, t: Tensor) -> Tensor:
@@ -52,15 +60,35 @@ def _soften(mixed: Tensor, change: Tensor, first_gain: Tensor, second_gain: Tens
 
 
 @fused
-def _cues(flows: Tensor, bend: Tensor, motion: Tensor, mismatch: Tensor, change: Tensor, gain: Tensor, t: Tensor, dtype: torch.dtype) -> Tensor:
+def _cues(
+    flows: Tensor,
+    bend: Tensor,
+    motion: Tensor,
+    mismatch: Tensor,
+    change: Tensor,
+    gain: Tensor,
+    t: Tensor,
+    dtype: torch.dtype,
+) -> Tensor:
     clash = _clash(flows, bend, t)
     sizes = torch.cat([clash, motion / 4, motion - smooth(motion, 2), length(motion) / 2, length(clash)], 1)
     moved = [sample(change, flow) for flow in flows.detach().split(2, 1)]
-    return to_features([2 * squash(mismatch * gain), change, *moved, 2 * squash(sizes), 4 * t - 2, 4 * t * (1 - t)], dtype)
+    return to_features(
+        [2 * squash(mismatch * gain), change, *moved, 2 * squash(sizes), 4 * t - 2, 4 * t * (1 - t)], dtype
+    )
 
 
 @fused
-def _decide(learned: Tensor, flows: Tensor, bend: Tensor, motion: Tensor, mixed: Tensor, blurred: Tensor, t: Tensor, odds: Tensor) -> tuple[Tensor, ...]:
+def _decide(
+    learned: Tensor,
+    flows: Tensor,
+    bend: Tensor,
+    motion: Tensor,
+    mixed: Tensor,
+    blurred: Tensor,
+    t: Tensor,
+    odds: Tensor,
+) -> tuple[Tensor, ...]:
     """Flows, weights and offset of the blend. All that was learned fades out towards a key frame."""
     shift, swap, along, side, still, soft, softer = to_fields(learned).clamp(-6, 6).split([2, 1, 1, 1, 1, 1, 1], 1)
     (to_first, to_second), clash, u = flows.split(2, 1), _clash(flows, bend, t), 1 - t
@@ -85,12 +113,19 @@ class Tail(nn.Module):
     def forward(self, first: Key, second: Key, gap: Tensor, time: Tensor, scale: int, learned: bool = True) -> Tensor:
         """The frame at `time`, from 0 at `first` to 1 at `second`, which are `gap` apart."""
         t, pictures = each(time), [first.picture, second.picture]
-        paths, bend = _paths(first.flows.narrow(1, 2, 2), second.flows.narrow(1, 0, 2), first.velocity, second.velocity, each(gap), t)
+        paths, bend = _paths(
+            first.flows.narrow(1, 2, 2), second.flows.narrow(1, 0, 2), first.velocity, second.velocity, each(gap), t
+        )
         flows, motion, mixed, mismatch, change = _follow(paths, first.planes, second.planes, t)
         if not learned:
             return ops.blend(pictures, flows, torch.cat([1 - t, t], 1).expand_as(motion), None, scale)
         blurred, change, gain = _soften(mixed, change, first.gain, second.gain)
-        features = [ops.deform(key.features, flow) for key, flow in zip((first, second), flows.detach().split(2, 1), strict=True)]
+        features = [
+            ops.deform(key.features, flow)
+            for key, flow in zip((first, second), flows.detach().split(2, 1), strict=True)
+        ]
         cues = _cues(flows, bend, motion, mismatch, change, gain, t, first.features.dtype)
         odds = torch.cat([1 - t, t, t * (1 - t)], 1).log()
-        return ops.blend(pictures * 2, *_decide(self.net(torch.cat([*features, cues], 1)), flows, bend, motion, mixed, blurred, t, odds), scale)
+        learnt = self.net(torch.cat([*features, cues], 1))
+        flows, weights, offset = _decide(learnt, flows, bend, motion, mixed, blurred, t, odds)
+        return ops.blend(pictures * 2, flows, weights, offset, scale)

@@ -30,7 +30,7 @@ def read_tensors(path: Path, kind: str) -> tuple[dict[str, Tensor], dict[str, st
             if metadata.get("format") != f"vsdavsr-{kind}":
                 raise InputError(f"{path} is not a vsdavsr {kind} file")
             if metadata.get("version") != str(VERSION):
-                raise InputError(f"{path} has format version {metadata.get('version')}, and this release reads {VERSION}: upgrade vsdavsr")
+                raise InputError(f"{path} has format version {metadata.get('version')}, not {VERSION}: upgrade vsdavsr")
             return {name: file.get_tensor(name).clone() for name in names}, metadata
     except (OSError, SafetensorError) as error:
         raise InputError(f"{path} cannot be read as safetensors ({error})") from error
@@ -51,7 +51,7 @@ def _filled[T: nn.Module](network: T, tensors: dict[str, Tensor], path: Path) ->
         network.load_state_dict({name: tensor.float() for name, tensor in tensors.items()})
     except RuntimeError as error:
         raise InputError(f"{path} holds tensors that do not fit its architecture") from error
-    return network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+    return network.to(memory_format=torch.channels_last)
 
 
 def load_model(name: str) -> DAVSR:

@@ -17,4 +17,19 @@ unpack = dispatched(native.unpack, reference.unpack)
 solve = dispatched(native.solve, reference.solve)
 project = dispatched(native.project, reference.project)
 
-__all__ = ["Band", "blend", "deform", "fused", "pack", "project", "resample", "sample", "shifted", "smooth", "solve", "to_features", "to_fields", "unpack"]
+__all__ = [
+    "Band",
+    "blend",
+    "deform",
+    "fused",
+    "pack",
+    "project",
+    "resample",
+    "sample",
+    "shifted",
+    "smooth",
+    "solve",
+    "to_features",
+    "to_fields",
+    "unpack",
+]

@@ -56,7 +56,9 @@ def proven[**P, R](native: Callable[P, R], reference: Callable[P, R]) -> Callabl
     return call
 
 
-def dispatched[**P, R](native: Callable[P, R], reference: Callable[P, R], differentiable: bool = True) -> Callable[P, R]:
+def dispatched[**P, R](
+    native: Callable[P, R], reference: Callable[P, R], differentiable: bool = True
+) -> Callable[P, R]:
     on_gpu = proven(native, reference)
 
     @wraps(reference)

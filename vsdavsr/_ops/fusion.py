@@ -27,15 +27,23 @@ def fused[**P, R: (Tensor, tuple[Tensor, ...])](function: Callable[P, R]) -> Cal
     def compiled(device: torch.device, *described: Any) -> tuple[Tensor, list[Trace], bool]:
         arguments, tensors = [], 0
         for channels, constant in described:
-            arguments.append(Trace([Value("load", source=(tensors, c)) for c in range(channels)]) if channels else constant)
+            arguments.append(
+                Trace([Value("load", source=(tensors, c)) for c in range(channels)]) if channels else constant
+            )
             tensors += bool(channels)
-        result: Any = function(*arguments)  # type: ignore[call-arg]
+        result: Any = function(*arguments)  # type: ignore[call-arg, arg-type]
         outputs = list(result) if isinstance(result, tuple) else [result]
-        return torch.tensor(compile_traces(outputs, tensors), dtype=torch.int32, device=device), outputs, isinstance(result, tuple)
+        return (
+            torch.tensor(compile_traces(outputs, tensors), dtype=torch.int32, device=device),
+            outputs,
+            isinstance(result, tuple),
+        )
 
     def run(*arguments: Any) -> Any:
         tensors = [argument for argument in arguments if isinstance(argument, Tensor)]
-        described = ((argument.shape[1], None) if isinstance(argument, Tensor) else (0, argument) for argument in arguments)
+        described = (
+            (argument.shape[1], None) if isinstance(argument, Tensor) else (0, argument) for argument in arguments
+        )
         code, outputs, several = compiled(tensors[0].device, *described)
         results = native.program(code, tensors, [(len(output.values), output.interleaved) for output in outputs])
         return tuple(results) if several else results[0]

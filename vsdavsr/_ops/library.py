@@ -10,7 +10,18 @@ import torch
 
 # In the order of `Level` in kernels/cpu.h.
 LEVELS = ("portable", "baseline", "avx2", "avx512")
-_OPS = ("resample", "blend", "blend_backward", "deform", "deform_backward", "pack", "unpack", "spectral", "project", "program")
+_OPS = (
+    "resample",
+    "blend",
+    "blend_backward",
+    "deform",
+    "deform_backward",
+    "pack",
+    "unpack",
+    "spectral",
+    "project",
+    "program",
+)
 _SWITCH = "VSDAVSR_KERNELS"
 
 

@@ -61,7 +61,13 @@ def resample(source: Tensor, rows: Band, columns: Band, base: Tensor | None = No
 class _Blend(Function):
     @staticmethod
     def forward(
-        ctx: Any, flows: Tensor | None, weights: Tensor, offset: Tensor | None, scale: int, stride: int, *sources: Tensor
+        ctx: Any,
+        flows: Tensor | None,
+        weights: Tensor,
+        offset: Tensor | None,
+        scale: int,
+        stride: int,
+        *sources: Tensor,
     ) -> Tensor:
         ctx.save_for_backward(flows, weights, offset, *sources)
         ctx.rest = scale, stride
@@ -102,7 +108,7 @@ class _Deform(Function):
     def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, ...]:
         source, flows, masks = ctx.saved_tensors
         layout = torch.channels_last if source.stride(1) == 1 else torch.contiguous_format
-        source, gradient = source.contiguous(memory_format=layout), gradients[0].contiguous(memory_format=layout)
+        source, gradient = (source.contiguous(memory_format=layout), gradients[0].contiguous(memory_format=layout))
         d_source, d_flows = torch.zeros_like(source, dtype=torch.float32), _zeros(flows)
         d_masks = _zeros(flows.narrow(1, 0, flows.shape[1] // 2))
         _ops.deform_backward(gradient, source, flows, masks, d_source, d_flows, d_masks, _target(gradient))
@@ -128,7 +134,9 @@ def _unpack(cells: Tensor, gain: Tensor, base: Tensor | None, scale: int) -> Ten
 # Gains and centres come from the source alone, so neither of these gives them a gradient.
 class _Pack(Function):
     @staticmethod
-    def forward(ctx: Any, picture: Tensor, gain: Tensor, centre: Tensor | None, scale: int, dtype: torch.dtype) -> Tensor:
+    def forward(
+        ctx: Any, picture: Tensor, gain: Tensor, centre: Tensor | None, scale: int, dtype: torch.dtype
+    ) -> Tensor:
         ctx.rest = gain, scale
         return _pack(picture, gain, centre, scale, dtype)
 
@@ -167,7 +175,10 @@ def program(code: Tensor, inputs: list[Tensor], outputs: list[tuple[int, torch.d
     """Each output is its channels and, if it is channels-last, its dtype."""
     like = max(inputs, key=lambda x: (x.shape[2], x.shape[3], x.shape[0]))
     n, _, height, width = like.shape
-    results = [_new(like, c, height, width, dtype) if dtype else like.new_empty((n, c, height, width), dtype=torch.float32) for c, dtype in outputs]
+    results = [
+        _new(like, c, height, width, dtype) if dtype else like.new_empty((n, c, height, width), dtype=torch.float32)
+        for c, dtype in outputs
+    ]
     _ops.program(code, inputs, results, _target(like))
     return results
 

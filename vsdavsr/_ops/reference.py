@@ -113,6 +113,9 @@ def solve(residual: Tensor, rows: Tensor, columns: Tensor, alpha: Tensor) -> Ten
 def project(picture: Tensor, terms: Sequence[float], low: float, high: float, dtype: torch.dtype) -> Tensor:
     """One plane of samples: four weights times RGBA, plus the fifth term, clamped and rounded."""
     channels = _exact(picture).split(1, 1)
-    plane = sum((channel * weight for channel, weight in zip(channels[1:], terms[1:4], strict=True)), channels[0] * terms[0] + terms[4])
+    plane = sum(
+        (channel * weight for channel, weight in zip(channels[1:], terms[1:4], strict=True)),
+        channels[0] * terms[0] + terms[4],
+    )
     plane = plane.clamp(low, high).contiguous()
     return plane.to(dtype) if dtype.is_floating_point else (plane + 0.5).int().to(dtype)

@@ -9,7 +9,23 @@ from typing import Any
 import torch
 
 # In the order of `Op` in kernels/args.h.
-OPS = ("load", "sample", "store", "constant", "offset", "scale", "add", "subtract", "multiply", "divide", "minimum", "maximum", "absolute", "root", "exponential")
+OPS = (
+    "load",
+    "sample",
+    "store",
+    "constant",
+    "offset",
+    "scale",
+    "add",
+    "subtract",
+    "multiply",
+    "divide",
+    "minimum",
+    "maximum",
+    "absolute",
+    "root",
+    "exponential",
+)
 _REGISTERS = 96
 
 
@@ -93,7 +109,9 @@ class Trace:
         return [self.narrow(dim, start, size) for start, size in zip(accumulate(sizes, initial=0), sizes, strict=False)]
 
     @classmethod
-    def __torch_function__(cls, function: Callable[..., Any], types: Any, args: tuple[Any, ...], kwargs: Any = None) -> "Trace":
+    def __torch_function__(
+        cls, function: Callable[..., Any], types: Any, args: tuple[Any, ...], kwargs: Any = None
+    ) -> "Trace":
         if function is not torch.cat or args[1] != 1:
             raise TypeError(f"a fused function cannot call {function.__name__}")
         return cls([value for part in args[0] for value in part.values])

@@ -35,13 +35,19 @@ def _baseline_fps(pixels: int, scale: int, device: torch.device) -> float:
     for inputs in [3] + [64] * 16:
         layers += [nn.Conv2d(inputs, 64, 3, padding=1), nn.LeakyReLU(inplace=True)]
     network = nn.Sequential(*layers, nn.Conv2d(64, 3 * scale**2, 3, padding=1), nn.PixelShuffle(scale))
-    layout: dict[str, Any] = {"device": device, "dtype": choose_precision("auto", device), "memory_format": torch.channels_last}
+    layout: dict[str, Any] = {
+        "device": device,
+        "dtype": choose_precision("auto", device),
+        "memory_format": torch.channels_last,
+    }
     network, frame = network.to(**layout), torch.rand(1, 3, *_BASELINE_PIXELS).to(**layout)
     best = min(_seconds(lambda: network(frame)[0, 0, 0, 0].item()) for _ in range(8))
     return frame[0, 0].numel() / pixels / best
 
 
-def benchmark(width: int, height: int, frames: int, repeats: int, arguments: dict[str, Any]) -> dict[str, dict[str, float]]:
+def benchmark(
+    width: int, height: int, frames: int, repeats: int, arguments: dict[str, Any]
+) -> dict[str, dict[str, float]]:
     device = choose_device(arguments.get("device", "auto"))
     # The baseline goes first, so that nothing of the filter's can slow it.
     baseline = _baseline_fps(width * height, arguments.get("scale", 4), device)
@@ -63,14 +69,26 @@ def benchmark(width: int, height: int, frames: int, repeats: int, arguments: dic
     result = made()
     middle, length = result.num_frames // 2, result.num_frames
     group = -(-length // frames)
-    waits = {"first frame": 0, "seek": middle, "next source frame": min(middle + group, length - 1), "two frames back": max(middle - 2 * group, 0)}
+    waits = {
+        "first frame": 0,
+        "seek": middle,
+        "next source frame": min(middle + group, length - 1),
+        "two frames back": max(middle - 2 * group, 0),
+    }
     waited = {name: _seconds(lambda n=n: result.get_frame(n)) for name, n in waits.items()}  # type: ignore[misc]
     result = None
     seconds, spent = min((play() for _ in range(repeats)), key=lambda run: run[0])
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    speed = {"fps": length / seconds, "baseline fps": baseline, "ratio": length / seconds / baseline, "ns per source pixel": 1e9 * seconds / (frames * width * height)}
+    speed = {
+        "fps": length / seconds,
+        "baseline fps": baseline,
+        "ratio": length / seconds / baseline,
+        "ns per source pixel": 1e9 * seconds / (frames * width * height),
+    }
     speed["peak memory, MiB"] = peak / 2**20
     if device.type == "cuda":
         speed["peak GPU memory, MiB"] = torch.cuda.max_memory_allocated(device) / 2**20
-    by_stage = {name: 1e3 * value / frames for name, value in (spent | {"other": seconds - sum(spent.values())}).items()}
+    by_stage = {
+        name: 1e3 * value / frames for name, value in (spent | {"other": seconds - sum(spent.values())}).items()
+    }
     return {"speed": speed, "ms per source frame": by_stage, "seconds to wait": waited}

@@ -27,7 +27,14 @@ def make_demo(folder: Path, overwrite: bool, runner: Runner) -> None:
     small, restored, both, still, file = _FILES
     if not overwrite and (present := [name for name in _FILES if (folder / name).exists()]):
         raise InputError(f"{folder / present[0]}: it exists already: give --overwrite to replace it")
-    camera = Graph({"Street": _Street(), "Camera": Degrade(input="Street"), "Write": Write(input="Camera", file=small, codec="ffv1")}, folder)
+    camera = Graph(
+        {
+            "Street": _Street(),
+            "Camera": Degrade(input="Street"),
+            "Write": Write(input="Camera", file=small, codec="ffv1"),
+        },
+        folder,
+    )
     runner.run([Job(camera, "Write")])
     nodes = {
         "Read1": Read(file=small),
@@ -40,4 +47,7 @@ def make_demo(folder: Path, overwrite: bool, runner: Runner) -> None:
     runner.run([Job(graph, "Write1"), Job(graph, "Write2")])
     graph.save(folder / file)
     before, after = np.hsplit(pixels(graph.clip("Compare").resize.Point(format=vs.RGB24).get_frame(61)), 2)
-    save_picture(np.hstack([captioned(before, "160x90 at 12 fps, bicubic"), captioned(after, "vsdavsr: 640x360 at 60 fps")]), folder / still)
+    save_picture(
+        np.hstack([captioned(before, "160x90 at 12 fps, bicubic"), captioned(after, "vsdavsr: 640x360 at 60 fps")]),
+        folder / still,
+    )

@@ -17,7 +17,7 @@ from .._files import SHIPPED
 from .._model.hardware import choose_device, choose_precision
 from .._ops.library import kernels
 
-_REINSTALL = "install a C and C++ compiler (GCC 12 or newer, or Clang), then reinstall vsdavsr with pip's --force-reinstall --no-deps --no-cache-dir"
+_REINSTALL = "install GCC 12 or newer, or Clang, then `pip install --force-reinstall --no-deps --no-cache-dir` vsdavsr"
 _SCRIPT = "import vapoursynth as vs\nvs.core.std.BlankClip(length=1).set_output()\n"
 
 
@@ -30,7 +30,11 @@ class Finding:
 
 def _plugin(namespace: str, subject: str, remedy: str) -> Finding:
     found = hasattr(vs.core, namespace)
-    return Finding(subject, f"core.{namespace} is {'loaded' if found else f'not in {vs.get_plugin_dir()}'}", None if found else remedy)
+    return Finding(
+        subject,
+        f"core.{namespace} is {'loaded' if found else f'not in {vs.get_plugin_dir()}'}",
+        None if found else remedy,
+    )
 
 
 def _vspipe() -> Finding:
@@ -42,7 +46,11 @@ def _vspipe() -> Finding:
         script.write_text(_SCRIPT)
         result = subprocess.run([program, "--info", script], capture_output=True, text=True, check=False)
     if result.returncode:
-        return Finding("vspipe", " ".join(result.stderr.split())[:200], f"run `{Path(program).with_name('vapoursynth')} config` once")
+        return Finding(
+            "vspipe",
+            " ".join(result.stderr.split())[:200],
+            f"run `{Path(program).with_name('vapoursynth')} config` once",
+        )
     return Finding("vspipe", f"{program} runs scripts")
 
 
@@ -50,9 +58,15 @@ def _kernels(device: torch.device) -> Finding:
     with warnings.catch_warnings(action="ignore"):
         built = kernels()
     if built.level is None:
-        return Finding("kernels", f"plain torch, since {built.problem}", "unset it" if "is set" in built.problem else _REINSTALL)
+        return Finding(
+            "kernels", f"plain torch, since {built.problem}", "unset it" if "is set" in built.problem else _REINSTALL
+        )
     if device.type == "cuda" and not built.cuda:
-        return Finding("kernels", "built without CUDA, so the GPU runs plain torch", "install the CUDA toolkit, put nvcc on PATH, and reinstall vsdavsr")
+        return Finding(
+            "kernels",
+            "built without CUDA, so the GPU runs plain torch",
+            "install the CUDA toolkit, put nvcc on PATH, and reinstall vsdavsr",
+        )
     return Finding("kernels", f"native, {built.name}" + (", with CUDA" if built.cuda else ""))
 
 
@@ -60,7 +74,11 @@ def _model(name: str) -> Finding:
     try:
         stvsr(vs.core.std.BlankClip(width=32, height=32, length=2), model=name).get_frame(4)
     except vs.Error as error:
-        return Finding(f"model {name}", str(error).strip().splitlines()[-1], 'reinstall vsdavsr; if the fault is the GPU\'s, use device="cpu"')
+        return Finding(
+            f"model {name}",
+            str(error).strip().splitlines()[-1],
+            'reinstall vsdavsr; if the fault is the GPU\'s, use device="cpu"',
+        )
     return Finding(f"model {name}", "restores a frame")
 
 
@@ -71,5 +89,8 @@ def findings() -> Iterator[Finding]:
     yield _vspipe()
     yield _kernels(device)
     name = torch.cuda.get_device_name(device) if device.type == "cuda" else f"{torch.get_num_threads()} threads"
-    yield Finding("device", f"{device} ({name}), {str(choose_precision('auto', device)).removeprefix('torch.')}, torch {torch.__version__}")
+    yield Finding(
+        "device",
+        f"{device} ({name}), {str(choose_precision('auto', device)).removeprefix('torch.')}, torch {torch.__version__}",
+    )
     yield from map(_model, SHIPPED)

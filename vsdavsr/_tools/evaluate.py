@@ -41,7 +41,13 @@ def ssim(a: np.ndarray, b: np.ndarray) -> float:
 
     mean_a, mean_b, c1, c2 = mean(a), mean(b), (0.01 * 255) ** 2, (0.03 * 255) ** 2
     product, squares = mean_a * mean_b, mean_a**2 + mean_b**2
-    return float(np.mean((2 * product + c1) * (2 * (mean(a * b) - product) + c2) / ((squares + c1) * (mean(a * a + b * b) - squares + c2))))
+    return float(
+        np.mean(
+            (2 * product + c1)
+            * (2 * (mean(a * b) - product) + c2)
+            / ((squares + c1) * (mean(a * a + b * b) - squares + c2))
+        )
+    )
 
 
 def _clips(path: Path) -> dict[str, Path]:
@@ -77,13 +83,18 @@ def _score(name: str, truth: Shot, result: Shot, exact: bool) -> dict[str, float
     sharp, restored = (converted(shot, vs.RGB24).clip for shot in (truth, result))
     shapes = [(clip.width, clip.height, clip.num_frames) for clip in (sharp, restored)]
     if exact and not all(0 <= ours - theirs < 16 for ours, theirs in zip(*shapes, strict=True)):
-        raise InputError("{}: the truth is {}x{} with {} frames, and the result {}x{} with {}".format(name, *shapes[0], *shapes[1]))
+        raise InputError(
+            "{}: the truth is {}x{} with {} frames, and the result {}x{} with {}".format(name, *shapes[0], *shapes[1])
+        )
     if min(restored.width, restored.height) < 11:
         raise InputError(f"{name}: SSIM needs a picture of 11x11 or more")
     ends = _ENDS if restored.num_frames > 2 * _ENDS else 0
     rows = []
     for n in range(ends, restored.num_frames - ends):
-        a, b = (pixels(clip.get_frame(n))[: restored.height, : restored.width].astype(np.float64) for clip in (sharp, restored))
+        a, b = (
+            pixels(clip.get_frame(n))[: restored.height, : restored.width].astype(np.float64)
+            for clip in (sharp, restored)
+        )
         luma = a @ _LUMA + 16, b @ _LUMA + 16
         rows.append((psnr(a, b), psnr(*luma), ssim(a, b), ssim(*luma)))
     return dict(zip(("psnr_rgb", "psnr_y", "ssim_rgb", "ssim_y"), np.mean(rows, 0).tolist(), strict=True))
@@ -101,6 +112,10 @@ def evaluate(truth: Path, result: Path | None, task: str, arguments: dict[str, A
         if result and name not in results:
             raise InputError(f"{result}: there is no result named {name}")
         with nullcontext("") if result else tempfile.TemporaryDirectory() as folder:
-            made = _shot(Read(file=results[name])) if result else _restored(path, task, arguments, Path(folder, "small.mkv"))
+            made = (
+                _shot(Read(file=results[name]))
+                if result
+                else _restored(path, task, arguments, Path(folder, "small.mkv"))
+            )
             scores[name] = _score(name, _shot(Read(file=path)), made, exact=result is not None)
     return scores | {"mean": {key: float(np.mean([row[key] for row in scores.values()])) for key in scores[name]}}

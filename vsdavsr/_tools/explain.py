@@ -32,7 +32,10 @@ _NO_EFFECT = {"fps_factor", "fps_num", "fps_den", "show", "tile"}
 def _pane(picture: Tensor, width: int, *lines: str) -> np.ndarray:
     rgb = (picture[0, :3].permute(1, 2, 0).clamp(0, 1) * 255).round().byte().cpu().numpy()
     size = width, max(1, round(rgb.shape[0] * width / rgb.shape[1]))
-    return np.pad(captioned(cv2.resize(rgb, size, interpolation=cv2.INTER_NEAREST), *lines, *[""] * (2 - len(lines))), ((0, 4), (0, 4), (0, 0)))
+    return np.pad(
+        captioned(cv2.resize(rgb, size, interpolation=cv2.INTER_NEAREST), *lines, *[""] * (2 - len(lines))),
+        ((0, 4), (0, 4), (0, 0)),
+    )
 
 
 @torch.inference_mode()
@@ -47,29 +50,61 @@ def explanation(path: Path, number: int | None, arguments: dict[str, Any]) -> np
         raise InputError(f"--frame must be {shot.first} to {shot.last}, not {number}")
     if shot.interlaced:
         raise InputError(f"{path}: the footage is interlaced: deinterlace it first")
-    clip = shot.clip.std.SetFrameProps(_Matrix=MATRICES[options.matrix]) if options.matrix and shot.clip.format.color_family == vs.YUV else shot.clip
+    clip = (
+        shot.clip.std.SetFrameProps(_Matrix=MATRICES[options.matrix])
+        if options.matrix and shot.clip.format.color_family == vs.YUV
+        else shot.clip
+    )
     restorer = prepare(clip, options)[0]
     setup, footage, model = restorer.setup, restorer.footage, restorer.setup.model
-    footage.frames = {i: frames.read(frame := clip.get_frame(i), dict(frame.props)) for i in restorer.needs(number - shot.first)}
+    footage.frames = {
+        i: frames.read(frame := clip.get_frame(i), dict(frame.props)) for i in restorer.needs(number - shot.first)
+    }
     height, width = min(_LARGEST[0], clip.height), min(_LARGEST[1], clip.width)
     shown = Region((clip.height - height) // 2, (clip.width - width) // 2, height, width)
     region, i = shown.grown(32, footage.whole), footage.shots.shown(number - shot.first)
-    stream, shown, side = Stream(setup, footage, region), shown.within(region), max(_PANE, width * options.scale)
+    stream, shown, side = (Stream(setup, footage, region), shown.within(region), max(_PANE, width * options.scale))
     evidence = stream.evidence(i)
     alphas, betas = (values[0].tolist() for values in model.weights(evidence.camera))
 
     def step(state: Estimate, title: str) -> np.ndarray:
         residual = shown.crop(model.residual(state, evidence))
-        picture = shown.crop(rescale(state.picture, state.picture.shape[2] // region.height, options.scale), options.scale)
+        picture = shown.crop(
+            rescale(state.picture, state.picture.shape[2] // region.height, options.scale), options.scale
+        )
         rms = 255 * float(residual[:, :3].square().mean().sqrt())
-        return np.vstack([_pane(picture, side, title), _pane(residual_picture(_GAIN * residual, 1), side, f"Y - AX, times {_GAIN}", f"RMS {rms:.2f} codes")])
+        return np.vstack(
+            [
+                _pane(picture, side, title),
+                _pane(residual_picture(_GAIN * residual, 1), side, f"Y - AX, times {_GAIN}", f"RMS {rms:.2f} codes"),
+            ]
+        )
 
     shutter, sigma = footage.conditions(i)
     last = stream.estimate(setup.rounds, i)
-    source = _pane(shown.crop(evidence.source.picture), side, f"Y: frame {number}", f"shutter {360 * shutter:.0f}, sigma {sigma:.1f}")
-    rows = [[np.vstack([source, _pane(flow_picture(shown.crop(last.velocity), 1), side, "motion", "grey is still")]), step(stream.estimate(0, i), "X0: the first guess")]]
+    source = _pane(
+        shown.crop(evidence.source.picture),
+        side,
+        f"Y: frame {number}",
+        f"shutter {360 * shutter:.0f}, sigma {sigma:.1f}",
+    )
+    rows = [
+        [
+            np.vstack([source, _pane(flow_picture(shown.crop(last.velocity), 1), side, "motion", "grey is still")]),
+            step(stream.estimate(0, i), "X0: the first guess"),
+        ]
+    ]
     for k in range(setup.rounds):
-        rows.append([step(stream.proposal(k, i).estimate, f"Z{k + 1} = FDT, alpha {alphas[k]:.3g}"), step(stream.estimate(k + 1, i), f"X{k + 1} = RVE, beta {betas[k]:.3g}")])
-    panes = [pane for row in rows for pane in row] + [step(replace(last, picture=model.finish(last, evidence).picture), f"result: closing FDT, alpha {alphas[-1]:.3g}")]
+        rows.append(
+            [
+                step(stream.proposal(k, i).estimate, f"Z{k + 1} = FDT, alpha {alphas[k]:.3g}"),
+                step(stream.estimate(k + 1, i), f"X{k + 1} = RVE, beta {betas[k]:.3g}"),
+            ]
+        )
+    panes = [pane for row in rows for pane in row] + [
+        step(
+            replace(last, picture=model.finish(last, evidence).picture), f"result: closing FDT, alpha {alphas[-1]:.3g}"
+        )
+    ]
     panes += [np.zeros_like(panes[0])] * (-len(panes) % 3)
     return np.vstack([np.hstack(panes[start : start + 3]) for start in range(0, len(panes), 3)])

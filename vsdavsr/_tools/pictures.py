@@ -43,7 +43,9 @@ def captioned(rgb: np.ndarray, *lines: str) -> np.ndarray:
 def clip_of(video: list[np.ndarray], length: int | None = None, fps: int = 24) -> vs.VideoNode:
     """An RGB24 clip. If it is longer than `video`, that plays forwards and backwards."""
     height, width, _ = video[0].shape
-    blank = vs.core.std.BlankClip(width=width, height=height, format=vs.RGB24, length=length or len(video), fpsnum=fps, keep=True)
+    blank = vs.core.std.BlankClip(
+        width=width, height=height, format=vs.RGB24, length=length or len(video), fpsnum=fps, keep=True
+    )
 
     def fill(n: int, f: vs.VideoFrame) -> vs.VideoFrame:
         frame, last = f.copy(), len(video) - 1

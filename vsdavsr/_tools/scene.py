@@ -10,7 +10,9 @@ _SIGNS = ("BAKERY", "Hotel Lido", "RECORDS", "Cafe 24", "BOOKS", "Fish & Chips",
 def _street() -> np.ndarray:
     rng, (width, height) = np.random.default_rng(5), _SIZE
     fade = np.linspace(0, 1, height)[:, None, None]
-    canvas = np.ascontiguousarray(np.broadcast_to((1 - fade) * [90, 150, 220] + fade * [235, 235, 240], (height, width, 3)).astype(np.uint8))
+    canvas = np.ascontiguousarray(
+        np.broadcast_to((1 - fade) * [90, 150, 220] + fade * [235, 235, 240], (height, width, 3)).astype(np.uint8)
+    )
     for index, left in enumerate(range(0, width, 256)):
         top, wall = int(rng.integers(60, 200)), rng.integers(110, 225, 3).tolist()
         cv2.rectangle(canvas, (left + 4, top), (left + 252, 520), wall, -1)
@@ -22,7 +24,9 @@ def _street() -> np.ndarray:
                 cv2.rectangle(canvas, (x, y), (x + 36, y + 46), (240, 240, 235), 3)
                 cv2.line(canvas, (x + 18, y), (x + 18, y + 46), (240, 240, 235), 2)
         cv2.rectangle(canvas, (left + 14, 376), (left + 242, 424), rng.integers(20, 110, 3).tolist(), -1)
-        cv2.putText(canvas, _SIGNS[index], (left + 26, 411), cv2.FONT_HERSHEY_DUPLEX, 1.05, (250, 240, 210), 2, cv2.LINE_AA)
+        cv2.putText(
+            canvas, _SIGNS[index], (left + 26, 411), cv2.FONT_HERSHEY_DUPLEX, 1.05, (250, 240, 210), 2, cv2.LINE_AA
+        )
         cv2.rectangle(canvas, (left + 24, 436), (left + 232, 520), (50, 60, 70), -1)
         for x in range(left + 24, left + 232, 26):
             cv2.rectangle(canvas, (x, 430), (x + 12, 456), (235, 235, 235), -1)
@@ -40,7 +44,9 @@ def _van(canvas: np.ndarray, x: float) -> np.ndarray:
     for hub in (55, 195):
         cv2.circle(van, (hub, 105), 22, (25, 25, 25, 255), -1)
         cv2.circle(van, (hub, 105), 9, (200, 200, 200, 255), -1)
-    placed = cv2.warpAffine(cv2.GaussianBlur(van, (0, 0), 0.7), np.array([[1, 0, x], [0, 1, 460]]), _SIZE).astype(np.float32)
+    placed = cv2.warpAffine(cv2.GaussianBlur(van, (0, 0), 0.7), np.array([[1, 0, x], [0, 1, 460]]), _SIZE).astype(
+        np.float32
+    )
     return (canvas * (1 - placed[..., 3:] / 255) + placed[..., :3]).clip(0, 255).astype(np.uint8)
 
 

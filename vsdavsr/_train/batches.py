@@ -1,5 +1,6 @@
 """Batches: crops of scenes, turned and recoloured."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -32,37 +33,55 @@ def _sample(scene: Scene, quality: str, crop: tuple[int, int] | None, rng: Gener
     count, size = scene.source.shape[:2]
     scale = scene.keys.shape[1] // size
     frames, side = (min(crop[0], count), min(crop[1], size)) if crop else (count, size)
-    first, top, left, choice = rng.integers([count - frames + 1, size - side + 1, size - side + 1, 2]) if rng else (0, 0, 0, 0)
+    first, top, left, choice = (
+        rng.integers([count - frames + 1, size - side + 1, size - side + 1, 2]) if rng else (0, 0, 0, 0)
+    )
     source = scene.source[first : first + frames].astype(np.float32)
     gaps = slice(first, first + frames - 1)
-    times, truths = scene.times[gaps, choice], [scene.keys[first : first + frames], scene.between[gaps, choice]]
+    times, truths = (scene.times[gaps, choice], [scene.keys[first : first + frames], scene.between[gaps, choice]])
     if rng and rng.random() < 0.03:  # a flash
         glare = rng.uniform(0.2, 1) * (np.arange(frames) == rng.integers(frames))
         source += (1 - source) * glare[:, None, None, None]
         glares = glare, glare[:-1] * (1 - times) + glare[1:] * times
-        truths = [t + (255 - t) * g[:, None, None, None].astype(np.float32) for t, g in zip(truths, glares, strict=True)]
+        truths = [
+            t + (255 - t) * g[:, None, None, None].astype(np.float32) for t, g in zip(truths, glares, strict=True)
+        ]
     # Flow sees more than the crop, as it will in use.
     planes = luma(source)
-    pairs = list(zip(planes, planes[1:], strict=False))
-    flows = [np.stack([optical_flow(*pair[::order], quality) for pair in pairs]).transpose(0, 2, 3, 1) for order in (1, -1)]
+    pairs = list(itertools.pairwise(planes))
+    flows = [
+        np.stack([optical_flow(a, b, quality) for a, b in way]).transpose(0, 2, 3, 1)
+        for way in (pairs, [pair[::-1] for pair in pairs])
+    ]
     flows = [flow[:, top : top + side, left : left + side] for flow in flows]
     truths = [t[:, top * scale : (top + side) * scale, left * scale : (left + side) * scale] for t in truths]
-    pictures = [source[:, top : top + side, left : left + side], *(t.astype(np.float32) / 255 for t in truths)]
+    pictures: list[np.ndarray] = [
+        source[:, top : top + side, left : left + side],
+        *(t.astype(np.float32) / 255 for t in truths),
+    ]
     if rng:
         for axis, signs in ((1, [1, -1]), (2, [-1, 1])):
             if rng.random() < 0.5:
-                pictures, flows = [np.flip(p, axis) for p in pictures], [np.flip(f, axis) * np.float32(signs) for f in flows]
+                pictures, flows = (
+                    [np.flip(p, axis) for p in pictures],
+                    [np.flip(f, axis) * np.array(signs, np.float32) for f in flows],
+                )
         if rng.random() < 0.5:
-            pictures, flows = [p.swapaxes(1, 2) for p in pictures], [f.swapaxes(1, 2)[..., ::-1] for f in flows]
+            pictures, flows = ([p.swapaxes(1, 2) for p in pictures], [f.swapaxes(1, 2)[..., ::-1] for f in flows])
         if rng.random() < 0.5:
-            pictures, flows, times = [p[::-1] for p in pictures], [f[::-1] for f in flows[::-1]], 1 - times[::-1]
+            pictures, flows, times = ([p[::-1] for p in pictures], [f[::-1] for f in flows[::-1]], 1 - times[::-1])
         if rng.random() < 0.3:
             pictures = [p[..., ::-1] for p in pictures]
     return [pictures[0], *flows, *pictures[1:], times.astype(np.float32)]
 
 
 def collate(
-    scenes: Sequence[Scene], blur: float, quality: str, device: torch.device, crop: tuple[int, int] | None = None, rng: Generator | None = None
+    scenes: Sequence[Scene],
+    blur: float,
+    quality: str,
+    device: torch.device,
+    crop: tuple[int, int] | None = None,
+    rng: Generator | None = None,
 ) -> Batch:
     samples = [_sample(scene, quality, crop, rng) for scene in scenes]
     source, onward, back, keys, between, times = (
@@ -84,9 +103,13 @@ def collate(
         return torch.nn.functional.pad(rgb, (0, 1)).permute(0, 3, 1, 2)
 
     scale = keys.shape[1] // source.shape[1]
-    camera = Camera(tensor(np.tile(shutter, frames)), tensor(np.tile(sigma, frames)), tensor(gaps), scale, blur, bool(shutter.any()))
+    camera = Camera(
+        tensor(np.tile(shutter, frames)), tensor(np.tile(sigma, frames)), tensor(gaps), scale, blur, bool(shutter.any())
+    )
     onward, back = (flow.permute(0, 3, 1, 2).contiguous() for flow in (onward, back))
-    return Batch(len(scenes), picture(source).contiguous(), onward, back, picture(keys), picture(between), times, camera)
+    return Batch(
+        len(scenes), picture(source).contiguous(), onward, back, picture(keys), picture(between), times, camera
+    )
 
 
 def draw(scenes: Scenes, config: Config, rng: Generator) -> tuple[list[Scene], float]:

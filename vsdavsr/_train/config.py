@@ -69,7 +69,11 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    sections = {name: base[name] | changes[name] for name in ("model", "data") if isinstance(base.get(name), dict) and isinstance(changes.get(name), dict)}
+    sections = {
+        name: base[name] | changes[name]
+        for name in ("model", "data")
+        if isinstance(base.get(name), dict) and isinstance(changes.get(name), dict)
+    }
     return base | changes | sections
 
 
@@ -82,7 +86,9 @@ def load_config(preset: str, file: Path | None, settings: list[str], flags: dict
     values = _merged(_read(PRESETS / f"{preset}.yaml"), changes)
     values = _merged(values, flags)
     if values.get("start") and values.get("target") != "estimator":
-        values = _FINE_TUNING | {name: value for name, value in values.items() if name not in _FINE_TUNING or name in changes | flags}
+        values = _FINE_TUNING | {
+            name: value for name, value in values.items() if name not in _FINE_TUNING or name in changes | flags
+        }
     for setting in settings:
         name, equals, text = setting.partition("=")
         section, dot, inner = name.partition(".")

@@ -45,7 +45,9 @@ class Restoring:
         config, size = self._config, self.network.size
         chosen, blur = draw(scenes, config, rng)
         batch = collate(chosen, blur, size.flow, self._device, config.crops[rng.integers(len(config.crops))], rng)
-        rounds = int(rng.integers(1, size.rounds)) if size.rounds > 1 and rng.random() < config.fewer_rounds else size.rounds
+        rounds = (
+            int(rng.integers(1, size.rounds)) if size.rounds > 1 and rng.random() < config.fewer_rounds else size.rounds
+        )
         return objective.loss(objective.run(self.network, batch, self._dtype, rounds), batch, config.loss)
 
     def marks(self, scenes: Scenes) -> dict[str, float]:
@@ -55,7 +57,10 @@ class Restoring:
             scene = scenes[number]
             batch = collate([scene], scenes.optics(number)[1], self.network.size.flow, self._device)
             outcome = objective.run(self.network, batch, self._dtype, self.network.size.rounds)
-            for name, result, truth in (("keys", outcome.keys, batch.keys), ("between", outcome.between, batch.between)):
+            for name, result, truth in (
+                ("keys", outcome.keys, batch.keys),
+                ("between", outcome.between, batch.between),
+            ):
                 error = float(objective.squared_error(result, truth).sqrt().mean())
                 errors[name].append(error)
                 errors[_kind(scene)].append(error)
@@ -70,13 +75,23 @@ class Estimating:
     def _totals(self, batch: Batch) -> Tensor:
         source, clips = Source.of(batch.source), batch.clips
         here, there = mapped(lambda x: x[:-clips], source), mapped(lambda x: x[clips:], source)
-        return self.network.vote(*self.network.features(here, there, batch.onward)).sum((3, 4)).unflatten(0, (-1, clips)).sum(0)
+        return (
+            self.network.vote(*self.network.features(here, there, batch.onward))
+            .sum((3, 4))
+            .unflatten(0, (-1, clips))
+            .sum(0)
+        )
 
     def loss(self, scenes: Scenes, rng: np.random.Generator) -> Tensor:
         chosen = [scenes[int(n)].without_truth() for n in rng.integers(self._config.scenes, size=self._config.batch)]
         crop = self._config.crops[rng.integers(len(self._config.crops))]
-        logits, level = self.network(self._totals(collate(chosen, 0.0, str(rng.choice(["coarse", "fine"])), self._device, crop, rng)))
-        shutter, sigma = (torch.tensor([float(getattr(s, name)) for s in chosen], device=self._device) for name in ("shutter", "sigma"))
+        logits, level = self.network(
+            self._totals(collate(chosen, 0.0, str(rng.choice(["coarse", "fine"])), self._device, crop, rng))
+        )
+        shutter, sigma = (
+            torch.tensor([float(getattr(s, name)) for s in chosen], device=self._device)
+            for name in ("shutter", "sigma")
+        )
         shares = (1 - (shutter.unsqueeze(1) - shutter.new_tensor(SHUTTERS)).abs() * (len(SHUTTERS) - 1)).clamp(min=0)
         return F.cross_entropy(logits, shares) + F.smooth_l1_loss(level, (sigma + 0.2).log(), beta=0.2)
 
@@ -85,7 +100,9 @@ class Estimating:
         errors = []
         for number in range(self._config.validation_scenes):
             scene = scenes[number].without_truth()
-            shutter, sigma = self.network.decide(self._totals(collate([scene], 0.0, "fine", self._device))[0].cpu().numpy())
+            shutter, sigma = self.network.decide(
+                self._totals(collate([scene], 0.0, "fine", self._device))[0].cpu().numpy()
+            )
             errors.append((abs(shutter - scene.shutter), abs(np.log((sigma + 0.2) / (scene.sigma + 0.2)))))
         shutter, ratio = np.mean(errors, 0)
         return {"shutter_error": float(360 * shutter), "sigma_ratio": float(np.exp(ratio))}

@@ -48,7 +48,8 @@ def _detail(image: np.ndarray) -> float:
 class Photographs:
     def __init__(self, roots: Sequence[Path], validation: bool) -> None:
         files = _files(roots, _IMAGES)
-        chosen = [f for f in files if (zlib.crc32(f.name.encode()) % _HELD_OUT == 0) == validation]
+        held_out = {f for f in files if zlib.crc32(f.name.encode()) % _HELD_OUT == 0} or set(files[-1:])
+        chosen = [f for f in files if (f in held_out) == validation]
         self.folders = _by_folder(chosen or files)
         if roots and not files:
             raise InputError(f"{roots[0]}: no photographs ({', '.join(sorted(_IMAGES))})")
@@ -63,7 +64,9 @@ class Photographs:
             # Scaling down buries the JPEG blocks.
             span = min(int(side * np.exp(rng.uniform(0.15, 1.1))), *image.shape[:2])
             top, left = (rng.integers(length - span + 1) for length in image.shape[:2])
-            crops.append(cv2.resize(image[top : top + span, left : left + span], (side, side), interpolation=cv2.INTER_AREA))
+            crops.append(
+                cv2.resize(image[top : top + span, left : left + span], (side, side), interpolation=cv2.INTER_AREA)
+            )
         best = max(crops, key=_detail)
         if rng.random() < 0.3:  # as cameras sharpen
             amount = rng.uniform(0.2, 0.9)
@@ -87,7 +90,7 @@ def _decode(clip: Path, seconds: float) -> Iterator[np.ndarray]:
     with av.open(f"file:{clip}") as movie:
         movie.seek(int(seconds * av.time_base))
         for frame in movie.decode(video=0):
-            if frame.time >= seconds:
+            if (frame.time or 0) >= seconds:
                 yield frame.to_ndarray(format="rgb24")
 
 
@@ -97,7 +100,9 @@ class Footage:
     def __init__(self, roots: Sequence[Path], validation: bool, exclude: Sequence[str] = ()) -> None:
         self.validation = validation
         clips = [[movie] for movie in _files(roots, _MOVIES)] + _by_folder(_files(roots, _IMAGES))
-        self.clips = [clip for clip in clips if not {clip[0].stem if len(clip) == 1 else clip[0].parent.name} & set(exclude)]
+        self.clips = [
+            clip for clip in clips if not {clip[0].stem if len(clip) == 1 else clip[0].parent.name} & set(exclude)
+        ]
         if roots and not self.clips:
             raise InputError(f"{roots[0]}: no movies, and no folders of images")
 
@@ -112,5 +117,7 @@ class Footage:
         low, high = (0, length) if border < count else (border, length) if self.validation else (0, border)
         start = int(rng.integers(low, max(low, high - count) + 1))
         if clip[0].suffix.lower() in _MOVIES:
-            return islice(_decode(clip[0], _length(clip[0])[1] * (start - 0.5) / max(length - 1, 1) if start else 0), count)
+            return islice(
+                _decode(clip[0], _length(clip[0])[1] * (start - 0.5) / max(length - 1, 1) if start else 0), count
+            )
         return (_image.__wrapped__(path) for path in clip[start : start + count])

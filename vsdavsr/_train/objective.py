@@ -8,8 +8,8 @@ from torch import Tensor
 
 from .. import _ops as ops
 from .._model.davsr import DAVSR, Neighbours
-from .._model.resampling import rescale
 from .._model.motion import chain
+from .._model.resampling import rescale
 from .._model.state import Link, Proposal, Source, mapped
 from .batches import Batch
 
@@ -31,16 +31,25 @@ def run(model: DAVSR, batch: Batch, dtype: torch.dtype, rounds: int) -> Outcome:
 
     def neighbours(z: Proposal) -> Neighbours:
         def at(frames: int) -> Proposal:
-            return replace(z, estimate=replace(z.estimate, picture=shifted(z.estimate.picture, frames)), carried=shifted(z.carried, frames))
+            return replace(
+                z,
+                estimate=replace(z.estimate, picture=shifted(z.estimate.picture, frames)),
+                carried=shifted(z.carried, frames),
+            )
 
         return [at(-1 - i) for i in range(order)], [at(1 + i) for i in range(order)]
 
     source = Source.of(batch.source)
     here = mapped(lambda x: torch.cat([x[clips:], x[:-clips]]), source)
     there = mapped(lambda x: torch.cat([x[:-clips], x[clips:]]), source)
-    both = model.refiner(here, there, torch.cat([batch.back, batch.onward]), torch.cat([batch.onward, batch.back]), dtype)
+    both = model.refiner(
+        here, there, torch.cat([batch.back, batch.onward]), torch.cat([batch.onward, batch.back]), dtype
+    )
     count = len(batch.onward)
-    links = [[mapped(lambda x: torch.cat([x[:clips], x[:count]]), both)], [mapped(lambda x: torch.cat([x[count:], x[-clips:]]), both)]]
+    links = [
+        [mapped(lambda x: torch.cat([x[:clips], x[:count]]), both)],
+        [mapped(lambda x: torch.cat([x[count:], x[-clips:]]), both)],
+    ]
     if order == 2:
         for side, sign in zip(links, (-1, 1), strict=True):
             far = mapped(partial(shifted, frames=2 * sign), source)
@@ -49,7 +58,8 @@ def run(model: DAVSR, batch: Batch, dtype: torch.dtype, rounds: int) -> Outcome:
     keys = model.restore(model.gather(source, camera, links, dtype), neighbours, rounds)
     first, second = mapped(lambda x: x[:-clips], keys), mapped(lambda x: x[clips:], keys)
     between = model.tail(first, second, torch.ones_like(batch.times), batch.times, camera.scale)
-    return Outcome(*(rescale(picture, camera.scale, batch.camera.scale) for picture in (keys.picture, between)), mapped(lambda x: x[count:], both))
+    pictures = [rescale(picture, camera.scale, batch.camera.scale) for picture in (keys.picture, between)]
+    return Outcome(pictures[0], pictures[1], mapped(lambda x: x[count:], both))
 
 
 def squared_error(result: Tensor, truth: Tensor) -> Tensor:
@@ -72,5 +82,7 @@ def loss(outcome: Outcome, batch: Batch, kind: str) -> Tensor:
     # The flow refiner also learns directly, by aligning the true frames.
     flow = outcome.onward.flow
     truth = rescale(batch.keys, batch.camera.scale, 2)
-    motion = _charbonnier(ops.blend([truth[batch.clips :]], flow, torch.ones_like(flow[:, :1]), None, 2), truth[: -batch.clips])
+    motion = _charbonnier(
+        ops.blend([truth[batch.clips :]], flow, torch.ones_like(flow[:, :1]), None, 2), truth[: -batch.clips]
+    )
     return measure(outcome.keys, batch.keys) + measure(outcome.between, batch.between) + 0.3 * motion

@@ -86,7 +86,9 @@ class Scenes:
         take = self._filmed(rng, scale) if real else None
         if take is None and not self.photos.folders:
             side = int(self.data.size * scale * self.data.shrink)
-            raise InputError(f"the footage has too few shots of at least {2 * self.data.frames} frames and {side} pixels a side")
+            raise InputError(
+                f"the footage has too few shots of at least {2 * self.data.frames} frames and {side} pixels a side"
+            )
         take = take or self._staged(rng, scale)
         exposed = torch.nn.functional.pad(torch.from_numpy(take.exposed / 255), (0, 1)).permute(0, 3, 1, 2)
         operator = Degradation(self.data.size, self.data.size, scale, blur, exposed.device)
@@ -94,7 +96,9 @@ class Scenes:
         spoiled = self.data.varied and rng.random() < (0.35 if scale == 4 else 0.8)
         source = damage(rng, clean) if spoiled else quantise(clean)
         sigma = 255 * np.sqrt(np.mean((source - clean.clip(0, 1)) ** 2))
-        return Scene(source.astype(np.float16), take.keys, take.between, take.times, np.array(take.shutter), np.array(sigma))
+        return Scene(
+            source.astype(np.float16), take.keys, take.between, take.times, np.array(take.shutter), np.array(sigma)
+        )
 
     def _staged(self, rng: Generator, scale: int) -> _Take:
         stage, count = Stage(rng, self.photos.crop, self.data.size * scale, scale), self.data.frames
@@ -106,21 +110,33 @@ class Scenes:
         centres = np.arange(count) - (count - 1) / 2
         exposures = np.array([[stage.render(centre + moment) for moment in moments] for centre in centres])
         times = np.where(rng.random((count - 1, 2)) < 0.25, 0.5, rng.uniform(0.08, 0.92, (count - 1, 2)))
-        between = np.array([[stage.render(centre + t) for t in pair] for centre, pair in zip(centres, times, strict=False)])
+        between = np.array(
+            [[stage.render(centre + t) for t in pair] for centre, pair in zip(centres, times, strict=False)]
+        )
         return _Take(exposures.mean(1, dtype=np.float32), exposures[:, len(moments) // 2], between, times, shutter)
 
     def _filmed(self, rng: Generator, scale: int) -> _Take | None:
         count = self.data.frames
         for _ in range(4 if self.photos.folders else 40):
-            stride, exposure = [(2, 1), (2, 1), (3, 1), (3, 3), (5, 5), (5, 3)][rng.integers(6) if self.data.varied else 4]
+            stride, exposure = [(2, 1), (2, 1), (3, 1), (3, 3), (5, 5), (5, 3)][
+                rng.integers(6) if self.data.varied else 4
+            ]
             length = stride * (count - 1) + exposure
             video = self._shot(rng, length, self.data.size * scale)
             if video is None:
                 continue
             centres = np.arange(count) * stride + exposure // 2
-            exposed = np.stack([video[c - exposure // 2 : c + exposure // 2 + 1].mean(0, dtype=np.float32) for c in centres])
+            exposed = np.stack(
+                [video[c - exposure // 2 : c + exposure // 2 + 1].mean(0, dtype=np.float32) for c in centres]
+            )
             steps = rng.integers(1, stride, (count - 1, 2))
-            return _Take(exposed, video[centres], video[centres[:-1, None] + steps], steps / stride, exposure / stride * (exposure > 1))
+            return _Take(
+                exposed,
+                video[centres],
+                video[centres[:-1, None] + steps],
+                steps / stride,
+                exposure / stride * (exposure > 1),
+            )
         return None
 
     def _shot(self, rng: Generator, length: int, side: int) -> np.ndarray | None:
@@ -134,7 +150,9 @@ class Scenes:
                 span = least if self.data.shrink == 1 else int(rng.integers(least, min(most, 2 * least) + 1))
                 corners = [[rng.integers(extent - span + 1) for extent in frame.shape[:2]] for _ in range(3)]
                 top, left = max(corners, key=lambda c: frame[c[0] : c[0] + span : 4, c[1] : c[1] + span : 4].std())
-            frames.append(cv2.resize(frame[top : top + span, left : left + span], (side, side), interpolation=cv2.INTER_AREA))
+            frames.append(
+                cv2.resize(frame[top : top + span, left : left + span], (side, side), interpolation=cv2.INTER_AREA)
+            )
         if len(frames) < length:
             return None
         video = np.stack(frames)

@@ -9,6 +9,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+_MOMENTUM, _MEMORY, _DECAY = 0.95, 0.99, 0.01
 _REFRESH = 20  # steps between updates of the bases
 _WIDEST = 1024  # a wider side is left unrotated
 
@@ -23,36 +24,44 @@ def _rotate(matrix: Tensor, state: dict[str, Any], back: bool = False) -> Tensor
 
 class SOAP(torch.optim.Optimizer):
     def __init__(self, parameters: Iterable[Tensor], rate: float) -> None:
-        super().__init__(parameters, {"lr": rate, "betas": (0.95, 0.99), "weight_decay": 0.01})
+        super().__init__(parameters, {"lr": rate})
 
     @torch.no_grad()
     def step(self, closure: Any = None) -> Any:
         for group in self.param_groups:
             for parameter in group["params"]:
                 if parameter.grad is not None:
-                    self._update(parameter, group["lr"], *group["betas"], group["weight_decay"])
+                    self._update(parameter, group["lr"])
 
-    def _update(self, parameter: Tensor, rate: float, momentum: float, memory: float, decay: float) -> None:
+    def _update(self, parameter: Tensor, rate: float) -> None:
         assert parameter.grad is not None
-        gradient, state = parameter.grad.reshape(parameter.shape[0] if parameter.dim() else 1, -1), self.state[parameter]
+        gradient, state = (
+            parameter.grad.reshape(parameter.shape[0] if parameter.dim() else 1, -1),
+            self.state[parameter],
+        )
         if not state:
             state.update(step=0, mean=torch.zeros_like(gradient), variance=torch.zeros_like(gradient))
             for side, size in zip(("left", "right"), gradient.shape, strict=True):
                 if parameter.dim() > 1 and size <= _WIDEST:
-                    state[side], state[f"{side}_covariance"] = torch.eye(size).to(gradient), gradient.new_zeros(size, size)
+                    state[side], state[f"{side}_covariance"] = (
+                        torch.eye(size).to(gradient),
+                        gradient.new_zeros(size, size),
+                    )
         step = state["step"] = int(state["step"]) + 1
         rotated = _rotate(gradient, state)
-        state["mean"].lerp_(gradient, 1 - momentum)
-        state["variance"].lerp_(rotated * rotated, 1 - memory)
-        scale = (state["variance"] / (1 - memory**step)).sqrt_().add_(1e-9)
+        state["mean"].lerp_(gradient, 1 - _MOMENTUM)
+        state["variance"].lerp_(rotated * rotated, 1 - _MEMORY)
+        scale = (state["variance"] / (1 - _MEMORY**step)).sqrt_().add_(1e-9)
         # The clamp guards the steps just after a basis has turned, when the variances lag behind.
-        update = _rotate(_rotate(state["mean"], state).div(scale * (1 - momentum**step)).clamp_(-2, 2), state, back=True)
-        parameter.mul_(1 - rate * decay).sub_(update.reshape(parameter.shape), alpha=rate)
+        update = _rotate(
+            _rotate(state["mean"], state).div(scale * (1 - _MOMENTUM**step)).clamp_(-2, 2), state, back=True
+        )
+        parameter.mul_(1 - rate * _DECAY).sub_(update.reshape(parameter.shape), alpha=rate)
 
         for dim, (side, rows) in enumerate((("left", gradient), ("right", gradient.T))):
             if side not in state:
                 continue
-            covariance = state[f"{side}_covariance"].addmm_(rows, rows.T, beta=memory, alpha=1 - memory)
+            covariance = state[f"{side}_covariance"].addmm_(rows, rows.T, beta=_MEMORY, alpha=1 - _MEMORY)
             if step % _REFRESH == 0:
                 # One step of power iteration, with the variances kept in the order of their vectors.
                 pushed = covariance @ state[side]

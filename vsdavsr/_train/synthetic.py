@@ -159,7 +159,7 @@ class Stage:
         places = (layer.motion.undo(seen, time) + layer.texture.shape[0] / 2 + 0.25).astype(np.float32)
         cell = self.size // _GRID
         places = cv2.resize(places, None, fx=cell, fy=cell)[cell:-cell, cell:-cell]
-        return cv2.remap(layer.texture, places, None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT)  # type: ignore[call-overload]
+        return cv2.remap(layer.texture, places, None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT)
 
     def render(self, time: float) -> np.ndarray:
         """uint8 RGB; time is in source frames, from the middle of the scene."""

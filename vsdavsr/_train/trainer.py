@@ -47,15 +47,24 @@ class Trainer:
         torch.manual_seed(config.seed)
         self._lesson: Lesson = (Restoring if config.target == "restorer" else Estimating)(config, device)
         self._parameters = list(self._lesson.network.parameters())
-        self._optimiser = SOAP(self._parameters, config.rate) if config.optimiser == "soap" else torch.optim.Adam(self._parameters, config.rate, (0.9, 0.99))
+        self._optimiser = (
+            SOAP(self._parameters, config.rate)
+            if config.optimiser == "soap"
+            else torch.optim.Adam(self._parameters, config.rate, (0.9, 0.99))
+        )
         self.checkpoint, self.weights = folder / "checkpoint.safetensors", folder / "weights.safetensors"
 
     def resume(self) -> None:
         tensors, metadata = read_tensors(self.checkpoint, "checkpoint")
-        stored, given = (config.model_dump(exclude=_INCIDENTAL) for config in (Config.model_validate_json(metadata["config"]), self.config))
+        stored, given = (
+            config.model_dump(exclude=_INCIDENTAL)
+            for config in (Config.model_validate_json(metadata["config"]), self.config)
+        )
         if changed := [name for name in given if given[name] != stored[name]]:
             raise InputError(f"{self.checkpoint} was made with other settings: {changed[0]} was {stored[changed[0]]}")
-        self._lesson.network.load_state_dict({name[8:]: value for name, value in tensors.items() if name.startswith("network.")})
+        self._lesson.network.load_state_dict(
+            {name[8:]: value for name, value in tensors.items() if name.startswith("network.")}
+        )
         state: dict[int, dict[str, Tensor]] = {}
         for name, value in tensors.items():
             if name.startswith("optimiser."):

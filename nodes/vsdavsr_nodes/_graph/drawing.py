@@ -8,7 +8,13 @@ import numpy as np
 from .graph import Graph
 
 _BOX, _PITCH = (220, 52), (250, 100)
-_COLOURS = {"Read": (170, 170, 170), "Write": (200, 190, 70), "Viewer": (150, 130, 190), "STVSR": (110, 190, 130), "Retime": (110, 190, 130)}
+_COLOURS = {
+    "Read": (170, 170, 170),
+    "Write": (200, 190, 70),
+    "Viewer": (150, 130, 190),
+    "STVSR": (110, 190, 130),
+    "Retime": (110, 190, 130),
+}
 
 
 def _label(canvas: np.ndarray, text: str, x: int, y: int, size: float) -> None:
@@ -36,13 +42,18 @@ def draw(graph: Graph) -> np.ndarray:
         for row in crossed:
             taken[row].add(column)
     centres = {name: (int((columns[name] + 0.5) * _PITCH[0]), int((rows[name] + 0.5) * _PITCH[1])) for name in sources}
-    size = [(max(places.values(), default=0) + 1) * pitch for places, pitch in ((rows, _PITCH[1]), (columns, _PITCH[0]))]
+    size = [
+        (max(places.values(), default=0) + 1) * pitch for places, pitch in ((rows, _PITCH[1]), (columns, _PITCH[0]))
+    ]
     canvas = np.full((*size, 3), 45, np.uint8)
     across, down = _BOX[0] // 2, _BOX[1] // 2
     for name, inputs in sources.items():
         for index, source in enumerate(inputs):
             x = centres[name][0] + (2 * index + 1 - len(inputs)) * across // (2 * len(inputs))
-            start, bend = (centres[source][0], centres[source][1] + down), (x, centres[source][1] + _PITCH[1] - down - 14)
+            start, bend = (
+                (centres[source][0], centres[source][1] + down),
+                (x, centres[source][1] + _PITCH[1] - down - 14),
+            )
             end = x, centres[name][1] - down - 2
             cv2.line(canvas, start, bend, (220, 220, 220), 1, cv2.LINE_AA)
             cv2.arrowedLine(canvas, bend, end, (220, 220, 220), 1, cv2.LINE_AA, tipLength=8 / (end[1] - bend[1]))
@@ -52,5 +63,13 @@ def draw(graph: Graph) -> np.ndarray:
         colour = (95, 95, 95) if node.disable else _COLOURS.get(kind, (120, 160, 210))
         cv2.rectangle(canvas, (x - across, y - down), (x + across, y + down), colour, -1)
         _label(canvas, name, x, y - 4, 0.6)
-        _label(canvas, f"{kind} (disabled)" if node.disable else " ".join([kind, node.label or node._paths().get("file", "").rpartition("/")[2]]).strip(), x, y + 17, 0.45)
+        _label(
+            canvas,
+            f"{kind} (disabled)"
+            if node.disable
+            else " ".join([kind, node.label or node._paths().get("file", "").rpartition("/")[2]]).strip(),
+            x,
+            y + 17,
+            0.45,
+        )
     return canvas

@@ -55,17 +55,28 @@ class Graph:
         return self._shot(name).joined()
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Relative paths are rewritten to lead to the same files. A loaded graph that needs no change keeps its comments."""
+        """Relative paths are rewritten to lead to the same files. An unchanged graph keeps its comments."""
         self._order()
         path, nodes = Path(path).absolute(), dict(self._nodes)
         moved = path.parent.resolve() != self._context.folder.resolve()
         for name, node in nodes.items() if moved else ():
-            relative = {knob: value for knob, value in node._paths().items() if not Path(value).expanduser().is_absolute()}
+            relative = {
+                knob: value for knob, value in node._paths().items() if not Path(value).expanduser().is_absolute()
+            }
             folder = self._context.folder.resolve()
-            nodes[name] = node.model_copy(update={knob: os.path.relpath(folder / value, path.parent.resolve()) for knob, value in relative.items()})
+            nodes[name] = node.model_copy(
+                update={
+                    knob: os.path.relpath(folder / value, path.parent.resolve()) for knob, value in relative.items()
+                }
+            )
         if self._original is not None and nodes == self._nodes:
             return write_whole(path, self._original)
-        write_whole(path, yaml.safe_dump(to_data(nodes), sort_keys=False, default_flow_style=None, allow_unicode=True, width=120).encode())
+        write_whole(
+            path,
+            yaml.safe_dump(
+                to_data(nodes), sort_keys=False, default_flow_style=None, allow_unicode=True, width=120
+            ).encode(),
+        )
 
     def _error(self, message: str) -> GraphError:
         return GraphError(f"{self._file}: {message}" if self._file else message)
@@ -78,7 +89,11 @@ class Graph:
             raise
         except (InputError, KnobError, vs.Error) as error:
             message = str(error).strip().splitlines()[-1].removeprefix("STVSR: ")
-            raise self._error(f"node {name}: {message}" if self._named else message.replace("knob ", "--", 1)) from error
+            raise self._error(
+                f"node {name}: {message}"
+                if self._named
+                else message.removeprefix("knob file: ").replace("knob ", "--", 1)
+            ) from error
 
     def _find(self, name: str) -> str:
         found = match(name, self._nodes) if name not in self._nodes else name
@@ -92,18 +107,23 @@ class Graph:
         for name, node in self._nodes.items():
             fewest, most = node.arity
             if not fewest <= len(node.inputs) <= (len(node.inputs) if most is None else most):
-                wanted = f"at least {fewest}" if most is None else str(fewest) if fewest == most else f"{fewest} to {most}"
+                wanted = (
+                    f"at least {fewest}" if most is None else str(fewest) if fewest == most else f"{fewest} to {most}"
+                )
                 problem = "missing input" if len(node.inputs) < fewest else "too many inputs"
-                raise self._error(f"node {name}: knob input: {problem}: {type(node).__name__} takes {wanted}, and has {len(node.inputs)}")
+                raise self._error(f"node {name}: knob input: {problem}: it takes {wanted}, and has {len(node.inputs)}")
             for source in node._sources():
                 if source not in self._nodes and match(source, self._nodes) is None:
+                    knob = "input" if source in node.inputs else "mask"
                     others = (other for other in self._nodes if other != name)
-                    raise self._error(f"node {name}: knob {'input' if source in node.inputs else 'mask'}: there is no node {source}: {hint(source, others)}")
+                    raise self._error(f"node {name}: knob {knob}: there is no node {source}: {hint(source, others)}")
             edges[name] = [self._find(source) for source in node._sources()]
         try:
             order = list(TopologicalSorter(edges).static_order())
         except CycleError as error:
-            raise self._error(f"node {error.args[1][0]}: knob input: the inputs form a cycle: {' -> '.join(error.args[1])}") from error
+            raise self._error(
+                f"node {error.args[1][0]}: knob input: the inputs form a cycle: {' -> '.join(error.args[1])}"
+            ) from error
         depths: dict[str, int] = {}
         for name in order:
             depths[name] = 1 + max((depths[source] for source in edges[name]), default=0)
@@ -125,7 +145,11 @@ class Graph:
                 node = self._nodes[other]
                 shots = [self._shots[self._find(source)] for source in node._used()]
                 with self._blaming(other):
-                    self._shots[other] = shots[0] if node.disable and shots else node._connect(replace(self._context, name=other), *shots)
+                    self._shots[other] = (
+                        shots[0]
+                        if node.disable and shots
+                        else node._connect(replace(self._context, name=other), *shots)
+                    )
         return self._shots[self._find(name)]
 
 

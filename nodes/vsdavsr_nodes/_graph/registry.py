@@ -13,7 +13,22 @@ from .._nodes.geometry import Crop, Reformat
 from .._nodes.restore import STVSR, Degrade, Retime
 from .._nodes.time import AppendClip, FrameRange, Switch
 
-BUILT_IN: tuple[type[Node], ...] = (Read, Write, STVSR, Retime, Degrade, Reformat, Crop, FrameRange, AppendClip, Colorspace, Merge, Switch, Wipe, Viewer)
+BUILT_IN: tuple[type[Node], ...] = (
+    Read,
+    Write,
+    STVSR,
+    Retime,
+    Degrade,
+    Reformat,
+    Crop,
+    FrameRange,
+    AppendClip,
+    Colorspace,
+    Merge,
+    Switch,
+    Wipe,
+    Viewer,
+)
 
 
 @cache
@@ -39,4 +54,8 @@ def match(name: str, known: Iterable[str]) -> str | None:
 def hint(name: str, known: Iterable[str]) -> str:
     names = {candidate.casefold(): candidate for candidate in known}
     nearest = difflib.get_close_matches(name.casefold(), names, 1, 0.5)
-    return f"did you mean {names[nearest[0]]}?" if nearest else f"choose from {', '.join(list(names.values())[:24]) or 'nothing'}"
+    return (
+        f"did you mean {names[nearest[0]]}?"
+        if nearest
+        else f"choose from {', '.join(list(names.values())[:24]) or 'nothing'}"
+    )

@@ -78,14 +78,18 @@ def _apply(nodes: dict[str, Any], setting: str) -> None:
     if isinstance(nodes[name], dict):
         replaced = ("input", "inputs") if knob.lower() in ("input", "inputs") else (knob.lower(),)
         kept = {key: value for key, value in nodes[name].items() if key.lower() not in replaced}
-        nodes[name] = kept | {knob: parse(text) if text in ("", "null") or (text.startswith("[") and text.endswith("]")) else text}
+        nodes[name] = kept | {
+            knob: parse(text) if text in ("", "null") or (text.startswith("[") and text.endswith("]")) else text
+        }
 
 
 def to_nodes(data: Any, settings: Sequence[str] = ()) -> dict[str, Node]:
     if not isinstance(data, dict):
         raise InputError("a graph file starts with `version: 1`, followed by `nodes:`")
     version = data.get(match("version", data) or "")
-    if not (isinstance(version, str) and version.removesuffix(".0").isdecimal() and len(version) < 9 and float(version) >= 1):
+    if not (
+        isinstance(version, str) and version.removesuffix(".0").isdecimal() and len(version) < 9 and float(version) >= 1
+    ):
         raise InputError(f"the file needs `version: {VERSION}`")
     if float(version) > VERSION:
         raise InputError(f"version {version} is newer than this release reads ({VERSION}): upgrade vsdavsr")
@@ -106,7 +110,9 @@ def to_nodes(data: Any, settings: Sequence[str] = ()) -> dict[str, Node]:
 def node_data(node: Node) -> dict[str, Any]:
     name = next((name for name, known in node_classes().items() if known is type(node)), None)
     if name is None:
-        raise InputError(f"{type(node).__name__} is not in the entry point group vsdavsr.nodes, so a file cannot name it")
+        raise InputError(
+            f"{type(node).__name__} is not in the entry point group vsdavsr.nodes, so a file cannot name it"
+        )
     knobs = node.model_dump(mode="json", exclude_unset=True, exclude={"inputs"})
     inputs = {"input": node.inputs[0]} if len(node.inputs) == 1 else {"inputs": node.inputs} if node.inputs else {}
     return {"class": name} | inputs | knobs

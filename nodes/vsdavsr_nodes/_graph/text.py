@@ -15,9 +15,18 @@ from vsdavsr._errors import InputError
 MAX_BYTES = 2**20
 MAX_DEPTH = 16
 MAX_VALUES = 100_000  # with every alias expanded
-_MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
 _NULLS = ("", "~", "null", "Null", "NULL")
-_PLAIN_TAGS = (None, "!", *(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "seq", "map")))
+_PLAIN_TAGS = (
+    None,
+    "!",
+    *(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "seq", "map")),
+)
 
 
 def decode(data: bytes) -> str:
@@ -28,7 +37,9 @@ def decode(data: bytes) -> str:
     try:
         return data.decode(encoding)
     except UnicodeDecodeError as error:
-        raise InputError(f"line {data.count(b'\n', 0, error.start) + 1}: the text is not UTF-8 or UTF-16: save it as UTF-8") from error
+        raise InputError(
+            f"line {data.count(b'\n', 0, error.start) + 1}: the text is not UTF-8 or UTF-16: save it as UTF-8"
+        ) from error
 
 
 def _without_tabs(text: str) -> str:
@@ -96,10 +107,14 @@ def parse(text: str) -> Any:
         reader = _Reader(events)
         documents = [reader.value(next(events)) for event in events if isinstance(event, yaml.DocumentStartEvent)]
     except yaml.MarkedYAMLError as error:
-        problem = "a tab: indent with spaces alone, or with tabs alone" if "'\\t'" in str(error.problem) else error.problem
+        problem = (
+            "a tab: indent with spaces alone, or with tabs alone" if "'\\t'" in str(error.problem) else error.problem
+        )
         if "'%'" in str(problem):
             problem = "a value that starts with % must be in quotes"
-        raise InputError(f"line {error.problem_mark.line + 1 if error.problem_mark else 1}: not valid YAML: {problem}") from error
+        raise InputError(
+            f"line {error.problem_mark.line + 1 if error.problem_mark else 1}: not valid YAML: {problem}"
+        ) from error
     except yaml.YAMLError as error:
         raise InputError(f"not valid YAML: {str(error).splitlines()[0]}") from error
     documents = [document for document in documents if document is not None]

@@ -17,7 +17,11 @@ def clips_in(folder: Path) -> list[Path]:
         if numbered := re.fullmatch(r"(.*?)(\d+)", path.stem):
             sequences.setdefault((numbered[1], path.suffix), []).append(numbered[2])
     clips = [path for path in files if path.suffix.lower() in MOVIE_SUFFIXES]
-    clips += [folder / f"{head}{'#' * min(map(len, numbers))}{suffix}" for (head, suffix), numbers in sequences.items() if len(numbers) > 1]
+    clips += [
+        folder / f"{head}{'#' * min(map(len, numbers))}{suffix}"
+        for (head, suffix), numbers in sequences.items()
+        if len(numbers) > 1
+    ]
     if not clips:
         raise InputError(f"{folder}: there are no movies or image sequences in the folder")
     return clips

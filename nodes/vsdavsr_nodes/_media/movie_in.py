@@ -18,8 +18,14 @@ from vsdavsr._errors import InputError
 from .._shot import Clock, Shot, steady
 from .tags import describe
 
-MOVIE_SUFFIXES = {".3gp", ".avi", ".dv", ".flv", ".gif", ".m2ts", ".m4v", ".mkv", ".mov", ".mp4", ".mpeg", ".mpg", ".mts", ".mxf", ".ogv", ".ts", ".vob", ".webm", ".wmv", ".y4m"}  # fmt: skip
-_NO_TIME = -(2**63)
+_KINDS = "3gp avi dv flv gif m2ts m4v mkv mov mp4 mpeg mpg mts mxf ogv ts vob webm wmv y4m"
+MOVIE_SUFFIXES = {f".{kind}" for kind in _KINDS.split()}
+_UNDECODABLE = 8
+
+
+def exact(ratio: av.AVRational | Fraction) -> Fraction:
+    """PyAV has a rational of its own, which is 0/0 where it is unknown."""
+    return Fraction(ratio.numerator, ratio.denominator or 1)
 
 
 def open_movie(path: Path) -> InputContainer:
@@ -29,7 +35,7 @@ def open_movie(path: Path) -> InputContainer:
         raise InputError(f"{path}: the file is empty")
     try:
         # The prefix keeps a colon in the name from being taken for a protocol.
-        return av.open(f"file:{path}", metadata_errors="replace")
+        return av.open(f"file:{path}")
     except av.FFmpegError as error:
         raise InputError(f"{path}: not a movie that can be read, or cut short ({error.strerror})") from error
 
@@ -38,26 +44,31 @@ def picture_stream(movie: InputContainer) -> av.VideoStream | None:
     return next((s for s in movie.streams.video if not s.disposition & av.stream.Disposition.attached_pic), None)
 
 
-def _check_whole(path: Path) -> int:
-    """Returns the number of the picture's track."""
+def _scan(path: Path) -> tuple[int, list[Fraction], Fraction, Fraction]:
+    """Checks that the file is whole. Returns the picture's track, frame times, unit of time and stated rate."""
     with open_movie(path) as movie:
         video = picture_stream(movie)
         if video is None:
             raise InputError(f"{path}: there is no video in the file")
         end, frames, damaged = Fraction(0), 0, False
+        stamps, tick = [], exact(video.time_base)
         try:
             for packet in movie.demux():
                 if packet.size and packet.pts is not None:
-                    end = max(end, (packet.pts + (packet.duration or 0)) * Fraction(packet.time_base))
+                    end = max(end, (packet.pts + (packet.duration or 0)) * exact(packet.time_base))
                 if packet.size and packet.stream_index == video.index:
                     frames, damaged = frames + 1, packet.is_corrupt
+                    stamps += [] if packet.pts is None or packet.is_discard else [packet.pts]
         except av.FFmpegError as error:
             raise InputError(f"{path}: the file is damaged or cut short ({error.strerror})") from error
         # Only some containers state a length that does not come from the data itself.
         stated = Fraction(movie.duration or 0, av.time_base) if movie.duration_estimation_method == "stream" else 0
         if not frames or damaged or end < stated - max(2 * end / frames, stated / 200):
-            raise InputError(f"{path}: the file is cut short: it ends at {float(end):.2f} s" + (f" of {float(stated):.2f}" if stated else ""))
-        return video.index
+            raise InputError(
+                f"{path}: the file is cut short: it ends at {float(end):.2f} s"
+                + (f" of {float(stated):.2f}" if stated else "")
+            )
+        return (video.index, [stamp * tick for stamp in sorted(set(stamps))], tick, exact(video.guessed_rate))
 
 
 def _index_path(path: Path) -> Path:
@@ -70,7 +81,12 @@ def _steady_rate(times: Sequence[Fraction], stated: Fraction, tick: Fraction) ->
     """The rate that all the times fit, given that a container rounds them."""
     span = times[-1] - times[0]
     mean = (len(times) - 1) / span if span else stated
-    for rate in (stated, Fraction(round(mean)), Fraction(round(mean * Fraction(1001, 1000)) * 1000, 1001), mean.limit_denominator(1001)):
+    for rate in (
+        stated,
+        Fraction(round(mean)),
+        Fraction(round(mean * Fraction(1001, 1000)) * 1000, 1001),
+        mean.limit_denominator(1001),
+    ):
         slack = min(max(tick, Fraction(1, 1000)) * 3 / 2, 1 / rate / 4) if rate else 0
         if rate and all(abs(time - times[0] - i / rate) <= slack for i, time in enumerate(times)):
             return rate
@@ -99,18 +115,21 @@ def _uneven(times: Sequence[Fraction]) -> Clock:
 
 
 def read_movie(path: Path) -> Shot:
-    track = _check_whole(path)
+    track, times, tick, stated = _scan(path)
     try:
         # BestSource applies any rotation itself, and we write none, so a phone's video turns once.
-        found = vs.core.bs.VideoSource(str(path), track, cachemode=3, cachepath=str(_index_path(path)), showprogress=False, exporttimestamps=True)
-        clip = found["clip"]
+        clip = vs.core.bs.VideoSource(
+            str(path), track, cachemode=3, cachepath=str(_index_path(path)), showprogress=False
+        )
         if not clip.width or not clip.format:
             raise InputError(f"{path}: the picture's size or format changes part way; split the file there")
-        tick, stamps = Fraction(found["timebasenum"], found["timebaseden"]), found["timestamps"]
-        stamps = stamps if isinstance(stamps, list) else [stamps]
-        usable = _NO_TIME not in stamps and all(a < b for a, b in pairwise(stamps))
-        times = [stamp * tick for stamp in stamps] if usable else [Fraction(0)]
-        rate = _steady_rate(times, clip.fps or Fraction(25), tick)
+        # A stream may open with frames that cannot be decoded. Where packets are not frames at all, trust the rate.
+        times = (
+            times[-clip.num_frames :]
+            if 0 <= len(times) - clip.num_frames < _UNDECODABLE
+            else times[:1] or [Fraction(0)]
+        )
+        rate = _steady_rate(times, (len(times) > 1 and stated) or clip.fps or Fraction(25), tick)
         if rate is None:
             clock = _uneven(times)
             return replace(describe(with_clock(clip, clock), clock), movie=path)

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import OpenImageIO as oiio
@@ -16,7 +17,13 @@ from .._convert import LINEAR, UNSPECIFIED
 from .._shot import Colour, Shot, steady
 
 # What each format can store; the last is for sources deeper than the others hold.
-DATATYPES = {".png": ("8", "16"), ".tif": ("8", "16", "float"), ".tiff": ("8", "16", "float"), ".dpx": ("8", "10", "12", "16"), ".exr": ("half", "float")}
+DATATYPES = {
+    ".png": ("8", "16"),
+    ".tif": ("8", "16", "float"),
+    ".tiff": ("8", "16", "float"),
+    ".dpx": ("8", "10", "12", "16"),
+    ".exr": ("half", "float"),
+}
 IMAGE_SUFFIXES = {*DATATYPES, ".jpg", ".jpeg", ".bmp", ".tga"}
 _PATTERN = re.compile(r"(.*?)(#+|%0?(\d?)d)(?!.*(?:#|%\d*d))(.*)", re.DOTALL)
 _FORMATS = {"uint8": vs.RGB24, "uint16": vs.RGB48, "half": vs.RGBH}
@@ -72,6 +79,8 @@ def frame_numbers(path: Path, first: int | None, last: int | None) -> range:
 
 def _load(path: Path, dtype: str | None = None) -> tuple[np.ndarray, np.ndarray | None, str]:
     """RGB [h, w, 3], alpha and the type of their samples. Values stay as they are in the file."""
+    if path.suffix.lower() == ".png" and b"IEND" not in path.read_bytes()[-4096:]:  # libpng would print its own errors
+        raise InputError(f"{path}: the picture is damaged or cut short")
     hints = oiio.ImageSpec()
     hints.attribute("oiio:UnassociatedAlpha", 1)
     file = oiio.ImageInput.open(str(path), hints)
@@ -80,7 +89,7 @@ def _load(path: Path, dtype: str | None = None) -> tuple[np.ndarray, np.ndarray 
     try:
         spec = file.spec()
         dtype = dtype or (str(spec.format) if str(spec.format) in _FORMATS else "float")
-        pixels = file.read_image(dtype)
+        pixels: Any = file.read_image(dtype)
         if pixels is None:
             raise InputError(f"{path}: the picture is damaged or cut short ({' '.join(file.geterror().split())})")
     finally:
@@ -99,7 +108,15 @@ def read_sequence(path: Path, numbers: range, rate: Fraction) -> Shot:
     pattern = Pattern.of(path)
     rgb, alpha, dtype = _load(pattern[numbers[0]])
     shape, has_alpha, core = rgb.shape, alpha is not None, vs.core.core
-    blank = core.std.BlankClip(width=shape[1], height=shape[0], format=_FORMATS.get(dtype, vs.RGBS), length=len(numbers), fpsnum=rate.numerator, fpsden=rate.denominator, keep=True)
+    blank = core.std.BlankClip(
+        width=shape[1],
+        height=shape[0],
+        format=_FORMATS.get(dtype, vs.RGBS),
+        length=len(numbers),
+        fpsnum=rate.numerator,
+        fpsden=rate.denominator,
+        keep=True,
+    )
     gray = blank.format.replace(color_family=vs.GRAY)
 
     def fill(n: int, f: vs.VideoFrame) -> vs.VideoFrame:
@@ -137,7 +154,7 @@ def write_image(frame: vs.VideoFrame, path: Path, datatype: str, scratch: Path) 
     if frame.props.get("_SARNum") and frame.props.get("_SARDen"):
         spec.attribute("PixelAspectRatio", frame.props["_SARNum"] / frame.props["_SARDen"])
     with replacing(path, scratch) as temporary:
-        file = oiio.ImageOutput.create(str(temporary))
+        file: Any = oiio.ImageOutput.create(str(temporary))
         if not (file.open(str(temporary), spec) and file.write_image(np.dstack(planes)) and file.close()):
             raise OSError(f"{path}: {' '.join(file.geterror().split())}")
         # Some writers do not report a full disk when they flush, so make sure that the picture reads.

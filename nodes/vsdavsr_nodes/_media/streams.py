@@ -11,13 +11,14 @@ from typing import Any
 import av
 from av.container import InputContainer, OutputContainer
 
-from .movie_in import open_movie, picture_stream
+from .movie_in import exact, open_movie, picture_stream
 
 _AUDIO = {"webm": "libopus", "avi": "ac3", "matroska": "flac"}  # and AAC for the rest
 _SUBTITLES = {"matroska": "subrip", "webm": "webvtt", "mp4": "mov_text", "mov": "mov_text"}
 # Statistics that mkvmerge writes, which a trimmed or converted track no longer fits.
 _STALE = ("DURATION", "BPS", "NUMBER_OF_", "_STATISTICS_", "ENCODER")
 Converter = Callable[[av.Packet], list[av.Packet]]
+Way = Callable[[OutputContainer, Any], tuple[Any, Converter]]  # adds a stream for one of the source's
 
 
 def _name(stream: av.stream.Stream) -> str:
@@ -33,7 +34,9 @@ def _convert_audio(movie: OutputContainer, source: Any) -> tuple[Any, Converter]
     codec, decoder = _AUDIO.get(movie.format.name, "aac"), source.codec_context
     rates = av.Codec(codec, "w").audio_rates
     layout = decoder.layout if not decoder.layout.name.endswith("channels") else f"{decoder.layout.nb_channels}c"
-    stream: Any = movie.add_stream(codec, decoder.sample_rate if not rates or decoder.sample_rate in rates else 48000, layout=layout)
+    stream: Any = movie.add_stream(
+        codec, decoder.sample_rate if not rates or decoder.sample_rate in rates else 48000, layout=layout
+    )
     stream.codec_context.bit_rate = 96_000 * decoder.layout.nb_channels
 
     def convert(packet: av.Packet) -> list[av.Packet]:
@@ -56,13 +59,18 @@ def _convert_text(movie: OutputContainer, source: Any) -> tuple[Any, Converter]:
         if cue is None or not any(line.dialogue for line in cue):
             return []
         encoded = stream.codec_context.encode_subtitle(cue)
-        encoded.time_base, encoded.pts, encoded.dts, encoded.duration = packet.time_base, packet.pts, packet.pts, packet.duration
+        encoded.time_base, encoded.pts, encoded.dts, encoded.duration = (
+            packet.time_base,
+            packet.pts,
+            packet.pts,
+            packet.duration,
+        )
         return [encoded]
 
     return stream, convert
 
 
-def _works(way: Callable[[OutputContainer, Any], tuple[Any, Converter]], container: str, source: Any) -> bool:
+def _works(way: Way, container: str, source: Any) -> bool:
     """Only the muxer knows what it takes, so let it write a header."""
     try:
         with av.open(io.BytesIO(), "w", format=container) as probe:
@@ -78,7 +86,7 @@ class Companions:
     """The streams of a movie that can go with its picture, and a line for each that cannot."""
 
     movie: Path | None
-    ways: dict[int, Callable[[OutputContainer, Any], tuple[Any, Converter]]]
+    ways: dict[int, Way]
     lost: list[str]
 
     @classmethod
@@ -86,25 +94,34 @@ class Companions:
         """`obstacle` is a reason why nothing can be kept."""
         if path is None:
             return cls(None, {}, [])
-        ways, lost = {}, []
+        ways, lost = dict[int, Way](), []
         with open_movie(path) as movie:
             for stream in movie.streams:
                 # MP4 keeps its chapters in a text track, which the muxer writes anew.
-                if stream is picture_stream(movie) or (stream.type == "data" and movie.chapters() and "timecode" not in stream.metadata):
+                if stream is picture_stream(movie) or (
+                    stream.type == "data" and movie.chapters() and "timecode" not in stream.metadata
+                ):
                     continue
                 options = {"audio": [_copy, _convert_audio], "subtitle": [_copy, _convert_text]}.get(stream.type, [])
                 if stream.type == "attachment" and container == "matroska":
                     ways[stream.index] = _copy
-                elif container and not obstacle and (way := next((w for w in options if _works(w, container, stream)), None)):
+                elif (
+                    container
+                    and not obstacle
+                    and (way := next((w for w in options if _works(w, container, stream)), None))
+                ):
                     ways[stream.index] = way
                 else:
-                    lost.append(f"{_name(stream)} of {path.name} is left out: {obstacle or f'{container} output cannot carry it'}")
+                    reason = obstacle or f"{container} output cannot carry it"
+                    lost.append(f"{_name(stream)} of {path.name} is left out: {reason}")
             if movie.chapters() and (obstacle or container == "avi"):
                 lost.append(f"the chapters of {path.name} are left out: {obstacle or 'avi output cannot carry them'}")
         return cls(None, {}, lost) if obstacle else cls(path, ways, lost)
 
     @contextmanager
-    def carried(self, output: OutputContainer, start: Fraction, end: Fraction, from_start: bool, to_end: bool) -> Iterator[Iterator[tuple[Fraction, av.Packet]]]:
+    def carried(
+        self, output: OutputContainer, start: Fraction, end: Fraction, from_start: bool, to_end: bool
+    ) -> Iterator[Iterator[tuple[Fraction, av.Packet]]]:
         """Adds the streams, and gives their packets with their times. Only a trimmed end cuts the sound."""
         if self.movie is None:
             yield iter(())
@@ -125,13 +142,19 @@ def _fresh(metadata: dict[str, str]) -> dict[str, str]:
 
 def _chapters(movie: InputContainer, start: Fraction, end: Fraction) -> Iterator[Any]:
     for chapter in movie.chapters():
-        tick = Fraction(chapter["time_base"])
+        tick = exact(chapter["time_base"])
         first, last = max(chapter["start"] * tick, start), min(chapter["end"] * tick, end)
         if first < last or start <= chapter["start"] * tick < end:
             yield {**chapter, "start": round((first - start) / tick), "end": round((max(first, last) - start) / tick)}
 
 
-def _packets(movie: InputContainer, routes: dict[int, tuple[Any, Converter]], zero: Fraction, start: Fraction | None, end: Fraction | None) -> Iterator[tuple[Fraction, av.Packet]]:
+def _packets(
+    movie: InputContainer,
+    routes: dict[int, tuple[Any, Converter]],
+    zero: Fraction,
+    start: Fraction | None,
+    end: Fraction | None,
+) -> Iterator[tuple[Fraction, av.Packet]]:
     timed = [movie.streams[index] for index in routes if movie.streams[index].type != "attachment"]
     for original in movie.demux(*timed) if timed else ():
         assert original.stream is not None
@@ -139,7 +162,7 @@ def _packets(movie: InputContainer, routes: dict[int, tuple[Any, Converter]], ze
         for packet in convert(original):
             if packet.pts is None:
                 continue
-            tick = Fraction(packet.time_base)
+            tick = exact(packet.time_base)
             time, length = packet.pts * tick, (packet.duration or 0) * tick
             if (start is not None and time + length <= start) or (end is not None and time >= end):
                 continue

@@ -47,13 +47,17 @@ class Merge(Node):
 
     arity = (2, 2)
 
-    operation: Literal["over", "plus", "minus", "difference", "multiply", "screen", "average", "min", "max"] = Field("over", description="As in Nuke.")
+    operation: Literal["over", "plus", "minus", "difference", "multiply", "screen", "average", "min", "max"] = Field(
+        "over", description="As in Nuke."
+    )
     mix: Amount = Field(1.0, description="How much of the result to use, against B.")
 
     def _connect(self, context: Context, *shots: Shot) -> Shot:
         b, a = shots[0], shots[1].over(shots[0])
         if (a.clip.width, a.clip.height) != (b.clip.width, b.clip.height):
-            raise KnobError("inputs", f"A is {a.clip.width}x{a.clip.height} and B is {b.clip.width}x{b.clip.height}: add a Reformat")
+            raise KnobError(
+                "inputs", f"A is {a.clip.width}x{a.clip.height} and B is {b.clip.width}x{b.clip.height}: add a Reformat"
+            )
         expression = f"{_OPERATIONS[self.operation]} {self.mix} * x {1 - self.mix} * +"
         return in_format_of(_combined(b, a, in_float(with_alpha(a)).alpha, expression), b)
 
@@ -64,7 +68,9 @@ class Wipe(Node):
     arity = (2, 2)
 
     position: Amount = Field(0.5, description="Where the edge lies, as a share of the picture.")
-    direction: Literal["horizontal", "vertical"] = Field("horizontal", description="`vertical` puts one above the other.")
+    direction: Literal["horizontal", "vertical"] = Field(
+        "horizontal", description="`vertical` puts one above the other."
+    )
 
     def _connect(self, context: Context, *shots: Shot) -> Shot:
         lead = max(shots, key=lambda shot: (shot.clip.num_frames, shot.clip.height))
@@ -92,5 +98,9 @@ class Colorspace(Node):
 
     def _connect(self, context: Context, *shots: Shot) -> Shot:
         tagged = shots[0].colour
-        source = replace(tagged, transfer=_TRANSFERS.get(self.colorspace_in or "", tagged.transfer), primaries=_PRIMARIES.get(self.primary_in or "", tagged.primaries))
+        source = replace(
+            tagged,
+            transfer=_TRANSFERS.get(self.colorspace_in or "", tagged.transfer),
+            primaries=_PRIMARIES.get(self.primary_in or "", tagged.primaries),
+        )
         return recoloured(shots[0], _TRANSFERS[self.colorspace_out], _PRIMARIES.get(self.primary_out or ""), source)

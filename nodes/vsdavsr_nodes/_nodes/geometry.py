@@ -2,14 +2,19 @@
 
 from typing import Annotated, Literal, Self
 
-import vapoursynth as vs
 from pydantic import Field, model_validator
 
-from .._convert import converted, resized
+from .._convert import black, converted, resized
 from .._node import Context, KnobError, Node
 from .._shot import Shot
 
-_KERNELS = {"Impulse": "Point", "Bilinear": "Bilinear", "Cubic": "Bicubic", "Lanczos": "Lanczos", "Spline36": "Spline36"}
+_KERNELS = {
+    "Impulse": "Point",
+    "Bilinear": "Bilinear",
+    "Cubic": "Bicubic",
+    "Lanczos": "Lanczos",
+    "Spline36": "Spline36",
+}
 _LARGEST = 16384
 Side = Annotated[int, Field(ge=1, le=_LARGEST)]
 
@@ -25,13 +30,14 @@ def _fitting(shot: Shot, across: list[int], down: list[int]) -> Shot:
 def _framed(shot: Shot, left: int, right: int, top: int, bottom: int) -> Shot:
     """With black added at each side, or cropped where the amount is negative."""
     sides = left, right, top, bottom
-    shot = _fitting(shot, [left, right], [top, bottom]).each(lambda clip: clip.std.Crop(*(max(-side, 0) for side in sides)))
-    format_ = shot.clip.format
-    unit = 0 if format_.sample_type == vs.FLOAT else 2 ** (format_.bits_per_sample - 8)
-    black = [16 * unit * (not shot.colour.full_range)] * format_.num_planes
-    if format_.color_family == vs.YUV:
-        black[1:] = [128 * unit] * 2
-    return shot.each(lambda clip: clip.std.AddBorders(*(max(side, 0) for side in sides), color=black if clip is shot.clip else 0))
+    shot = _fitting(shot, [left, right], [top, bottom]).each(
+        lambda clip: clip.std.Crop(*(max(-side, 0) for side in sides))
+    )
+    return shot.each(
+        lambda clip: clip.std.AddBorders(
+            *(max(side, 0) for side in sides), color=black(shot) if clip is shot.clip else 0
+        )
+    )
 
 
 class Reformat(Node):
@@ -41,8 +47,12 @@ class Reformat(Node):
     scale: float = Field(1.0, gt=0, le=64, description="For `scale`: the factor.")
     box_width: Side | None = Field(None, description="For `to box`. With one side alone, the shape is kept.")
     box_height: Side | None = Field(None, description="For `to box`.")
-    resize: Literal["width", "height", "fit", "fill", "distort", "none"] = Field("width", description="How the picture fills the box.")
-    filter: Literal["Impulse", "Bilinear", "Cubic", "Lanczos", "Spline36"] = Field("Cubic", description="The resampling kernel.")
+    resize: Literal["width", "height", "fit", "fill", "distort", "none"] = Field(
+        "width", description="How the picture fills the box."
+    )
+    filter: Literal["Impulse", "Bilinear", "Cubic", "Lanczos", "Spline36"] = Field(
+        "Cubic", description="The resampling kernel."
+    )
     flip: bool = Field(False, description="Upside down.")
     flop: bool = Field(False, description="Left for right.")
     turn: bool = Field(False, description="A quarter turn anticlockwise, before the rest.")
@@ -62,7 +72,9 @@ class Reformat(Node):
             if wanted:
                 shot = shot.each(lambda clip, name=name: getattr(clip.std, name)())  # type: ignore[misc]
         width, height = shot.clip.width, shot.clip.height
-        across = self.box_width / width if self.box_width else self.box_height / height if self.box_height else self.scale
+        across = (
+            self.box_width / width if self.box_width else self.box_height / height if self.box_height else self.scale
+        )
         down = self.box_height / height if self.box_height else across
         box = max(round(width * across), 1), max(round(height * down), 1)
         if max(box) > _LARGEST:

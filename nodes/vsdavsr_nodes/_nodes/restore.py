@@ -29,13 +29,19 @@ def _restored(shot: Shot, options: Options, context: Context) -> Shot:
         options = options.model_copy(update={"model": str(context.path(options.model))})
     if options.tile is None and context.name not in context.tiles:
         context.tiles[context.name] = automatic_tile(shot.clip, options, context.memory_share)
-    clip = build(shot.joined(), options.model_dump() | {"tile": context.tiles.get(context.name, 0) if options.tile is None else options.tile})
+    clip = build(
+        shot.joined(),
+        options.model_dump() | {"tile": context.tiles.get(context.name, 0) if options.tile is None else options.tile},
+    )
     colour = shot.colour
     if options.matrix and clip.format.color_family == vs.YUV:
         colour = replace(colour, matrix=MATRICES[options.matrix])
     factor, start = exact_factor(options.fps_factor), shot.clock(Fraction(0))
     if options.fps_num:
-        factor, even = clip.fps / shot.clip.fps if shot.clip.fps else Fraction(clip.num_frames, shot.clip.num_frames), steady(clip.fps)
+        factor, even = (
+            clip.fps / shot.clip.fps if shot.clip.fps else Fraction(clip.num_frames, shot.clip.num_frames),
+            steady(clip.fps),
+        )
         return replace(shot.parted(clip), colour=colour, pace=factor, clock=lambda position: start + even(position))
     return replace(shot.parted(clip), colour=colour, pace=factor, clock=lambda position: shot.clock(position / factor))
 
@@ -49,11 +55,18 @@ class _Modelled(Node):
         return {} if model in SHIPPED else {"model": model}
 
 
-class STVSR(_Modelled, Options):
+_Options: Any = Options  # as with the base of Node
+
+
+class STVSR(_Modelled, _Options):
     """The filter, with all its arguments. The first frame keeps its number, and the rest count on from it."""
 
-    mix: Amount = Field(1.0, description="How much of the result to use, against the input enlarged with frames repeated.")
-    mask: str | None = Field(None, description="A node whose alpha, or else luma, says where to use the result. It runs in the input's time.")
+    mix: Amount = Field(
+        1.0, description="How much of the result to use, against the input enlarged with frames repeated."
+    )
+    mask: str | None = Field(
+        None, description="A node whose alpha, or else luma, says where to use the result. It runs in the input's time."
+    )
     invert_mask: bool = Field(False, description="Uses the result where the mask is dark.")
 
     def _sources(self) -> list[str]:
@@ -71,15 +84,25 @@ class STVSR(_Modelled, Options):
         amount = result.clip.std.BlankClip(format=vs.GRAYS, color=self.mix, keep=True)
         if self.mask:
             mask = shots[1].over(source)
-            matte = replace(mask, clip=converted(mask, vs.GRAYS, replace(mask.colour, matrix=2, full_range=True)).clip) if mask.alpha is None else None
+            matte = (
+                replace(mask, clip=converted(mask, vs.GRAYS, replace(mask.colour, matrix=2, full_range=True)).clip)
+                if mask.alpha is None
+                else None
+            )
             matte = matte or replace(mask, clip=in_float(mask).alpha)
-            amount = enlarged(replace(matte, alpha=None)).clip.std.Expr(f"{'1 x -' if self.invert_mask else 'x'} 0 max 1 min {self.mix} *")
+            amount = enlarged(replace(matte, alpha=None)).clip.std.Expr(
+                f"{'1 x -' if self.invert_mask else 'x'} 0 max 1 min {self.mix} *"
+            )
         plain = replace(source, clip=result.colour.tag(source.clip), colour=result.colour)
         return in_format_of(dissolved(result, enlarged(plain), amount), result)
 
 
 _SHARED = [name for name in Options.model_fields if name != "scale" and not name.startswith("fps_")]
-_Arguments: Any = create_model("_Arguments", __base__=_Modelled, **{name: (Options.model_fields[name].annotation, Options.model_fields[name]) for name in _SHARED})  # type: ignore[call-overload]
+_Arguments: Any = create_model(
+    "_Arguments",
+    __base__=_Modelled,
+    **{name: (Options.model_fields[name].annotation, Options.model_fields[name]) for name in _SHARED},
+)  # type: ignore[call-overload]
 
 
 class Retime(_Arguments):
@@ -93,7 +116,9 @@ class Retime(_Arguments):
         source = shots[0]
         if not source.clip.fps:
             raise KnobError("input", "its rate is variable: make it constant first, with STVSR's fps_num")
-        slow = at_rate(_restored(source, Options(**self._arguments(), fps_factor=1 / self.speed), context), source.clip.fps)
+        slow = at_rate(
+            _restored(source, Options(**self._arguments(), fps_factor=1 / self.speed), context), source.clip.fps
+        )
         return slow.each(lambda clip: clip.std.Reverse()) if self.reverse else slow
 
 
@@ -102,10 +127,14 @@ class Degrade(Node):
 
     scale: int = Field(4, ge=1, le=4, description="How many times smaller. Pixels that do not fill one are cropped.")
     fps_factor: int = Field(5, ge=1, le=MAX_FACTOR, description="How many frames become one.")
-    shutter: float = Field(360, ge=0, le=360, description="The shutter angle: 360 averages all those frames, and 0 takes one.")
+    shutter: float = Field(
+        360, ge=0, le=360, description="The shutter angle: 360 averages all those frames, and 0 takes one."
+    )
     blur: float = Field(0, ge=0, le=3, description="Lens blur: a Gaussian's standard deviation, in output pixels.")
     sigma: float = Field(0, ge=0, le=50, description="Gaussian noise, in 8-bit code values.")
-    align: Literal["center", "start"] = Field("center", description="Whether an exposure centres on the middle of its frames, or on the first.")
+    align: Literal["center", "start"] = Field(
+        "center", description="Whether an exposure centres on the middle of its frames, or on the first."
+    )
     seed: int = Field(0, ge=0, description="Of the noise.")
 
     def _connect(self, context: Context, *shots: Shot) -> Shot:
@@ -113,5 +142,7 @@ class Degrade(Node):
 
         shot = shots[0]
         small = degraded(shot.joined(), **self.model_dump(exclude=set(Node.model_fields)))
-        result = replace(shot.parted(small), clock=lambda position: shot.clock(position * self.fps_factor), pace=Fraction(1))
+        result = replace(
+            shot.parted(small), clock=lambda position: shot.clock(position * self.fps_factor), pace=Fraction(1)
+        )
         return result if small.fps else result.each(lambda clip: with_clock(clip, result.clock))

@@ -22,7 +22,7 @@ def trimmed(shot: Shot, first: int | None, last: int | None, knobs: tuple[str, s
             raise KnobError(knob, f"frame {number} is outside {shot.first}-{shot.last}")
     if end < start:
         raise KnobError(knobs[1], f"{end} comes before {knobs[0]}, {start}")
-    skipped, whole = start - shot.first, (shot.whole[0] and start == shot.first, shot.whole[1] and end == shot.last)
+    skipped, whole = (start - shot.first, (shot.whole[0] and start == shot.first, shot.whole[1] and end == shot.last))
     kept = shot.each(lambda clip: clip[skipped : skipped + end - start + 1])
     return replace(kept, first=start, clock=lambda position: shot.clock(position + skipped), whole=whole)
 
@@ -39,7 +39,9 @@ def stretched(shot: Shot, lead: Shot) -> Shot:
         return shot
 
     def held(clip: vs.VideoNode) -> vs.VideoNode:
-        blank = clip.std.BlankClip(length=wanted, fpsnum=lead.clip.fps.numerator, fpsden=lead.clip.fps.denominator, keep=True)
+        blank = clip.std.BlankClip(
+            length=wanted, fpsnum=lead.clip.fps.numerator, fpsden=lead.clip.fps.denominator, keep=True
+        )
         frames = blank.std.FrameEval(lambda n: clip[(2 * n + 1) * count // (2 * wanted)] * wanted, clip_src=[clip])
         return frames.std.AssumeFPS(blank) if lead.clip.fps else frames
 
@@ -67,12 +69,18 @@ class AppendClip(Node):
         lead = shots[0]
         for name, shot in zip(self.inputs, shots, strict=True):
             if (shot.clip.width, shot.clip.height) != (lead.clip.width, lead.clip.height):
-                raise KnobError("inputs", f"{name} is {shot.clip.width}x{shot.clip.height}, unlike {self.inputs[0]}: add a Reformat")
+                raise KnobError(
+                    "inputs", f"{name} is {shot.clip.width}x{shot.clip.height}, unlike {self.inputs[0]}: add a Reformat"
+                )
         any_alpha = any(shot.alpha is not None for shot in shots)
         pieces = [in_format_of(with_alpha(shot) if any_alpha else shot, lead) for shot in shots]
         clips = [pieces[0].clip, *(_starting_a_shot(piece.clip) for piece in pieces[1:])]
         starts = list(accumulate((shot.clip.num_frames for shot in shots), initial=0))
-        times = list(accumulate((s.clock(Fraction(s.clip.num_frames)) - s.clock(Fraction(0)) for s in shots), initial=Fraction(0)))
+        times = list(
+            accumulate(
+                (s.clock(Fraction(s.clip.num_frames)) - s.clock(Fraction(0)) for s in shots), initial=Fraction(0)
+            )
+        )
 
         def clock(position: Fraction) -> Fraction:
             i = min(max(bisect_right(starts, position), 1), len(shots)) - 1

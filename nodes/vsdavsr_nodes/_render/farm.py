@@ -26,11 +26,20 @@ _compiling = threading.Lock()
 def _identity(files: list[str]) -> dict[str, str]:
     """What must be the same on every machine. Shipped weights are each installation's own."""
     paths = {name: locate_weights(name) if name in SHIPPED else Path(name) for name in files} | {"estimator": ESTIMATOR}
-    return {"vsdavsr version": __version__} | {f"weights {name}": digest(path) if path.is_file() else "missing" for name, path in paths.items()}
+    return {"vsdavsr version": __version__} | {
+        f"weights {name}": digest(path) if path.is_file() else "missing" for name, path in paths.items()
+    }
 
 
 def _difference(theirs: dict[str, str], ours: dict[str, str]) -> str | None:
-    return next((f"its {name} is {theirs.get(name, 'unknown')[:16]}, and ours is {value[:16]}" for name, value in ours.items() if theirs.get(name) != value), None)
+    return next(
+        (
+            f"its {name} is {theirs.get(name, 'unknown')[:16]}, and ours is {value[:16]}"
+            for name, value in ours.items()
+            if theirs.get(name) != value
+        ),
+        None,
+    )
 
 
 def _inspect(files: list[str], folder: str) -> dict[str, str]:
@@ -66,11 +75,28 @@ def _local_cluster(distributed: Any, count: int) -> Any:
     threads = str(max(torch.get_num_threads() // count, 1))
 
     def worker(index: int) -> dict[str, Any]:
-        env = {"OMP_NUM_THREADS": threads, "MKL_NUM_THREADS": threads} | ({"CUDA_VISIBLE_DEVICES": gpus[index % len(gpus)]} if gpus else {})
-        return {"cls": distributed.Nanny, "options": {"nthreads": 1, "memory_limit": 0, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "env": env, "silence_logs": logging.ERROR}}
+        env = {"OMP_NUM_THREADS": threads, "MKL_NUM_THREADS": threads} | (
+            {"CUDA_VISIBLE_DEVICES": gpus[index % len(gpus)]} if gpus else {}
+        )
+        return {
+            "cls": distributed.Nanny,
+            "options": {
+                "nthreads": 1,
+                "memory_limit": 0,
+                "host": "127.0.0.1",
+                "dashboard_address": "127.0.0.1:0",
+                "env": env,
+                "silence_logs": logging.ERROR,
+            },
+        }
 
-    scheduler = {"cls": distributed.Scheduler, "options": {"host": "127.0.0.1", "port": 0, "dashboard": False, "dashboard_address": "127.0.0.1:0"}}
-    return distributed.SpecCluster({index: worker(index) for index in range(count)}, scheduler, silence_logs=logging.ERROR)
+    scheduler = {
+        "cls": distributed.Scheduler,
+        "options": {"host": "127.0.0.1", "port": 0, "dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    }
+    return distributed.SpecCluster(
+        {index: worker(index) for index in range(count)}, scheduler, silence_logs=logging.ERROR
+    )
 
 
 class Farm:
@@ -79,14 +105,21 @@ class Farm:
 
     def render(self, job: Job, advance: Callable[[int], None], say: Callable[[str], None]) -> None:
         graph, numbers = job.graph, job.numbers
-        models = [str(path) if graph.nodes[name]._paths() else path.stem for name, path in weight_files(graph, job.name).items()]
+        models = [
+            str(path) if graph.nodes[name]._paths() else path.stem
+            for name, path in weight_files(graph, job.name).items()
+        ]
         identity = _inspect(models, str(job.folder))
         try:
             workers = self._client.run(_inspect, models, str(job.folder), on_error="return")
         except Exception as error:  # the cluster could not even unpickle the question
             raise InputError(f"the workers are refused: they lack vsdavsr {__version__} ({error})") from error
         for address, answer in workers.items():
-            if difference := _difference(answer, identity) if isinstance(answer, dict) else f"it lacks vsdavsr {__version__} ({answer!r})":
+            if (
+                difference := _difference(answer, identity)
+                if isinstance(answer, dict)
+                else f"it lacks vsdavsr {__version__} ({answer!r})"
+            ):
                 raise InputError(f"the worker {address} is refused: {difference}")
         if not workers:
             say("the scheduler has no workers yet: waiting for one")
@@ -102,9 +135,12 @@ class Farm:
             "inputs": job.record.nodes,  # so that a worker does not reuse a graph whose files have changed
         }
         text = json.dumps(order)
-        futures = [self._client.submit(_render_part, text, str(part), span, pure=False, priority=-span.start) for part, span in job.pending()]
+        futures = [
+            self._client.submit(_render_part, text, str(part), span, pure=False, priority=-span.start)
+            for part, span in job.pending()
+        ]
         try:
-            for future in self._distributed.as_completed(futures):
+            for future in self._distributed.as_completed(futures, loop=self._client.loop):
                 advance(future.result())
         finally:
             self._client.cancel(futures)
@@ -116,10 +152,14 @@ def connect(workers: int | None, scheduler: str | None) -> Iterator[Farm]:
         import dask
         import distributed
     except ImportError as error:
-        raise InputError("--workers and --scheduler need Dask: install vsdavsr with its extra, vsdavsr[farm]") from error
+        raise InputError(
+            "--workers and --scheduler need Dask: install vsdavsr with its extra, vsdavsr[farm]"
+        ) from error
     with ExitStack() as stack:
         # Dask would give each worker one thread, and have its allocator return every freed block.
-        stack.enter_context(dask.config.set({"distributed.nanny.pre-spawn-environ": {}, "distributed.worker.profile.enabled": False}))
+        stack.enter_context(
+            dask.config.set({"distributed.nanny.pre-spawn-environ": {}, "distributed.worker.profile.enabled": False})
+        )
         target = stack.enter_context(_local_cluster(distributed, workers)) if workers else scheduler
         try:
             client = stack.enter_context(distributed.Client(target, timeout=_CONNECT_SECONDS, set_as_default=False))

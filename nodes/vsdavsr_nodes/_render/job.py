@@ -70,7 +70,9 @@ class Job:
         stored = None
         if (self.folder / record.NAME).exists() and (policy.resume or not policy.overwrite):
             if not policy.resume:
-                raise InputError(f"{self.path}: a render of it is unfinished: give --resume to go on, or --overwrite to start again")
+                raise InputError(
+                    f"{self.path}: a render of it is unfinished: give --resume to go on, or --overwrite to start again"
+                )
             stored = Record.load(self.folder)
             self.graph._context.tiles.update(stored.tiles)
         self.open()
@@ -81,8 +83,13 @@ class Job:
         if stored and (change := stored.change(nodes, self.frames, self.folder)):
             raise InputError(f"{self.path}: cannot resume, since {change}. Give --overwrite alone to start again")
         self._resuming = stored is not None
-        self.record = stored or record.new_record(nodes, self.frames, self._part_starts(policy), dict(self.graph._context.tiles))
-        spans = [range(start, stop, self.frames.step) for start, stop in pairwise([*self.record.part_starts, self.frames.stop])]
+        self.record = stored or record.new_record(
+            nodes, self.frames, self._part_starts(policy), dict(self.graph._context.tiles)
+        )
+        spans = [
+            range(start, stop, self.frames.step)
+            for start, stop in pairwise([*self.record.part_starts, self.frames.stop])
+        ]
         self.parts = [(self.folder / f"{span.start:09d}.part", span) for span in spans]
 
     def _check_files(self, policy: Policy, resuming: bool) -> None:
@@ -108,7 +115,9 @@ class Job:
         sources = (frames.stop - frames.start) / pace
         size = pace * (policy.part_frames or min(max(sources // (8 * _WINDOW), 1) * _WINDOW, _LONGEST_PART))
         edges = (math.ceil(k * size) for k in range(math.floor(frames.start / size) + 1, math.ceil(frames.stop / size)))
-        return sorted({frames.start, *(edge + -(edge - frames.start) % frames.step for edge in edges if edge <= frames[-1])})
+        return sorted(
+            {frames.start, *(edge + -(edge - frames.start) % frames.step for edge in edges if edge <= frames[-1])}
+        )
 
     @contextmanager
     def claimed(self) -> Iterator[None]:

@@ -43,14 +43,20 @@ class Movie:
         if shot.colour.transfer == LINEAR and not node.raw:
             shot = recoloured(shot, BT709)
         self._encoder = choose_encoder(path.suffix, shot, node.codec, node.quality)
-        self.shot = converted(shot if self._encoder.layout.alpha else replace(shot, alpha=None), self._encoder.layout.format)
+        self.shot = converted(
+            shot if self._encoder.layout.alpha else replace(shot, alpha=None), self._encoder.layout.format
+        )
 
     def _companions(self) -> Companions:
-        return Companions.plan(self.shot.movie, self._encoder.container, None if self.shot.in_step else "the picture was retimed")
+        return Companions.plan(
+            self.shot.movie, self._encoder.container, None if self.shot.in_step else "the picture was retimed"
+        )
 
     def losses(self) -> list[str]:
         lost = self._had_alpha and self.shot.alpha is None
-        alpha = [f"alpha is left out: {self._encoder.codec} in {self.path.suffix} cannot hold it; .mov, .mkv and sequences can"] * lost
+        alpha = [
+            f"alpha is left out: {self._encoder.codec} in {self.path.suffix} cannot hold it; try .mov or .mkv"
+        ] * lost
         return alpha + self._companions().lost
 
     def files(self, frames: range) -> list[Path]:
@@ -68,11 +74,19 @@ class Movie:
 
 class Images:
     def __init__(self, path: Path, shot: Shot, node: Write) -> None:
-        self.path, self.pattern, suffix, source = path, Pattern.of(path), path.suffix.lower(), shot.clip.format
+        self.path, self.pattern, suffix, source = (path, Pattern.of(path), path.suffix.lower(), shot.clip.format)
         types, floating = DATATYPES[suffix], source.sample_type == vs.FLOAT
         enough = {"float", "half"} if not floating else {"float"} if source.bits_per_sample == 32 else {"half", "float"}
-        self._datatype: str = node.datatype or next((t for t in types if t in enough or (t.isdigit() and not floating and int(t) >= source.bits_per_sample)), types[-1])
-        if not node.raw and suffix == ".exr" and shot.colour.transfer != LINEAR and not (floating and shot.colour.transfer == 2):
+        self._datatype: str = node.datatype or next(
+            (t for t in types if t in enough or (t.isdigit() and not floating and int(t) >= source.bits_per_sample)),
+            types[-1],
+        )
+        if (
+            not node.raw
+            and suffix == ".exr"
+            and shot.colour.transfer != LINEAR
+            and not (floating and shot.colour.transfer == 2)
+        ):
             shot = recoloured(shot, LINEAR)
         elif not node.raw and self._datatype.isdigit() and shot.colour.transfer == LINEAR:
             shot = recoloured(shot, SRGB)

@@ -37,7 +37,9 @@ class Record(_Versioned):
         try:
             version = _Versioned.model_validate_json(text).version
             if version > VERSION:
-                raise InputError(f"{folder / NAME} has format version {version}, and this release reads {VERSION}: upgrade vsdavsr")
+                raise InputError(
+                    f"{folder / NAME} has format version {version}, and this release reads {VERSION}: upgrade vsdavsr"
+                )
             return cls.model_validate_json(text)
         except ValidationError as error:
             raise InputError(f"{folder / NAME} is damaged: start again with --overwrite") from error
@@ -54,7 +56,8 @@ class Record(_Versioned):
                 if knob == "file":
                     return f"the input of {name} has changed"
                 if knob == "model" and knob in old:
-                    return f"the weights of {name} have changed (those it began with are the model {kept_weights(folder, old[knob])})"
+                    kept = kept_weights(folder, old[knob])
+                    return f"the weights of {name} have changed (those it began with are the model {kept})"
                 return f"{name}.{knob} was {old.get(knob, 'the default')}, and is now {new.get(knob, 'the default')}"
         if range(*self.frames) != frames:
             return "the range of frames differs"
@@ -84,7 +87,9 @@ def fingerprint(graph: Graph, write: str) -> dict[str, dict[str, Any]]:
     nodes = {}
     for name in graph._upstream(write):
         node = graph.nodes[name]
-        knobs = {"class": type(node).__name__} | node.model_dump(mode="json", exclude_defaults=True, exclude={"label", "file"})
+        knobs = {"class": type(node).__name__} | node.model_dump(
+            mode="json", exclude_defaults=True, exclude={"label", "file"}
+        )
         if isinstance(node, Read):
             # Each task of a farm would read a whole sequence, so its frames count by size and date.
             files = node._files(graph._context)
@@ -96,5 +101,14 @@ def fingerprint(graph: Graph, write: str) -> dict[str, dict[str, Any]]:
     return nodes
 
 
-def new_record(nodes: dict[str, dict[str, Any]], frames: range, part_starts: list[int], tiles: dict[str, int]) -> Record:
-    return Record(version=VERSION, release=__version__, nodes=nodes, frames=(frames.start, frames.stop, frames.step), part_starts=part_starts, tiles=tiles)
+def new_record(
+    nodes: dict[str, dict[str, Any]], frames: range, part_starts: list[int], tiles: dict[str, int]
+) -> Record:
+    return Record(
+        version=VERSION,
+        release=__version__,
+        nodes=nodes,
+        frames=(frames.start, frames.stop, frames.step),
+        part_starts=part_starts,
+        tiles=tiles,
+    )

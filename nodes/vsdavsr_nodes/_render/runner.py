@@ -19,7 +19,9 @@ class Reporter(Protocol):
 class Runner:
     """A cluster, if one is wanted, starts when the first job has passed its checks."""
 
-    def __init__(self, policy: Policy, reporter: Reporter, workers: int | None = None, scheduler: str | None = None) -> None:
+    def __init__(
+        self, policy: Policy, reporter: Reporter, workers: int | None = None, scheduler: str | None = None
+    ) -> None:
         if workers and scheduler:
             raise InputError("give --workers or --scheduler, not both")
         self._policy, self._reporter, self._workers, self._scheduler = policy, reporter, workers, scheduler
