@@ -80,8 +80,7 @@ class Enlarger {
 
 // Where one output row samples one source: the corner of each 4x4 patch, and the place within it.
 struct Patches {
-  // by_pixel reads a whole vector, so fx and down have room past their ends.
-  explicit Patches(int width) : left(width), top(width), fx(width + 16), fy(width), weight(width), down(4 * width + 16) {}
+  explicit Patches(int width) : left(width), top(width), fx(width), fy(width), weight(width), down(4 * width) {}
 
   DAVSR_INLINE void locate(const Blend& a, Enlarger& enlarger, int n, int j, int y, Between row) {
     enlarger.plane(a.flows, n, 2 * j, row, fx.data());
@@ -147,60 +146,50 @@ struct Picture {
   }
 };
 
-// One value for each of the pixels in a vector, in all four of its channels.
+// A patch, weighted down and across; its pixels are still to be added up.
 template <int Lanes>
-DAVSR_INLINE Vec<Lanes> by_pixel(const float* values) {
-  const Vec<Lanes> v = get<Lanes>(values);
-  if constexpr (Lanes == 16) return __builtin_shufflevector(v, v, 0, 0, 0, 0, 1, 1, 1, 1, 2, 2, 2, 2, 3, 3, 3, 3);
-  if constexpr (Lanes == 8) return __builtin_shufflevector(v, v, 0, 0, 0, 0, 1, 1, 1, 1);
-  if constexpr (Lanes == 4) return __builtin_shufflevector(v, v, 0, 0, 0, 0);
-}
-
-// Under smooth motion neighbouring pixels have neighbouring patches, and one vector serves several.
-template <int Lanes>
-DAVSR_INLINE void add_in_step(const float* patch, int64_t pitch, const float* fx, const float* down, int width, float* to) {
-  const Vec<Lanes> t = by_pixel<Lanes>(fx), u = 1 - t, bow = t * u * -0.75f, ease = t * t * (3 - 2 * t);
-  const Vec<Lanes> w0 = bow * u, w3 = bow * t, w1 = 1 - ease - w3, w2 = ease - w0;
-  Vec<Lanes> sum = get<Lanes>(to);
+DAVSR_INLINE Vec<Lanes> weighted(const Across<Lanes>& across, const float* patch, int64_t step, float fx, const float* down, int width) {
+  Vec<Lanes> sum = {};
   DAVSR_UNROLL
-  for (int i = 0; i < 4; ++i) {
-    const float* row = patch + i * pitch;
-    sum += by_pixel<Lanes>(down + i * width) *
-           (w0 * get<Lanes>(row) + w1 * get<Lanes>(row + 4) + w2 * get<Lanes>(row + 8) + w3 * get<Lanes>(row + 12));
+  for (int part = 0; part < across.kParts; ++part) {
+    const float* p = patch + part * Lanes;
+    const Vec<Lanes> column = (down[0] * get<Lanes>(p) + down[width] * get<Lanes>(p + step)) +
+                              (down[2 * width] * get<Lanes>(p + 2 * step) + down[3 * width] * get<Lanes>(p + 3 * step));
+    sum = part ? sum + column * across.value(part, fx) : column * across.value(part, fx);
   }
-  put<Lanes>(to, sum);
+  return sum;
 }
 
 template <int Lanes>
 DAVSR_INLINE void add_warped(const Picture source, const Patches& p, int width, float* to) {
-  constexpr int kPixels = Lanes / 4;
+  constexpr int kBatch = 16;
   const Across<Lanes> across;
-  const int *top = p.top.data(), *left = p.left.data();
+  const int *top = p.top.data(), *left = p.left.data(), pitch = source.pitch;
   const float *fx = p.fx.data(), *down = p.down.data();
   float spare[64];
-  for (int x = 0; x < width;) {
-    if (x + kPixels <= width && source.holds(top[x], left[x]) && left[x] + kPixels + 3 <= source.w) {
-      int apart = 0;
-      DAVSR_UNROLL
-      for (int k = 1; k < kPixels; ++k) apart |= (top[x + k] ^ top[x]) | (left[x + k] ^ (left[x] + k));
-      if (!apart) {
-        add_in_step<Lanes>(source.data + top[x] * source.pitch + 4 * left[x], source.pitch, fx + x, down + x, width, to + 4 * x);
-        x += kPixels;
-        continue;
-      }
+  for (int first = 0; first < width; first += kBatch) {
+    int outside = -1;
+    if (first + kBatch <= width) {
+      outside = 0;
+      for (int x = first; x < first + kBatch; ++x) outside |= top[x] | left[x] | (source.h - 4 - top[x]) | (source.w - 4 - left[x]);
     }
-    for (const int end = std::min(x + kPixels, width); x < end; ++x) {
-      int64_t step;
-      const float* patch = source.patch(top[x], left[x], spare, step);
-      Vec<Lanes> sum = {};
-      DAVSR_UNROLL
-      for (int part = 0; part < across.kParts; ++part) {
-        Vec<Lanes> column = down[x] * get<Lanes>(patch + part * Lanes);
-        DAVSR_UNROLL
-        for (int i = 1; i < 4; ++i) column += down[i * width + x] * get<Lanes>(patch + i * step + part * Lanes);
-        sum += column * across.value(part, fx[x]);
+    if (outside < 0) {
+      for (int x = first; x < std::min(first + kBatch, width); ++x) {
+        int64_t step;
+        const float* patch = source.patch(top[x], left[x], spare, step);
+        add<4>(to + 4 * x, fold<Lanes>(weighted(across, patch, step, fx[x], down + x, width)));
       }
-      add<4>(to + 4 * x, fold<Lanes>(sum));
+      continue;
+    }
+    // No branches from here, and the pixels that share a vector share the work of adding up.
+    for (int x = first; x < first + kBatch; x += Lanes / 4) {
+      Vec<Lanes> sums[Lanes / 4];
+      DAVSR_UNROLL
+      for (int k = 0; k < Lanes / 4; ++k) {
+        const float* patch = source.data + int64_t(top[x + k]) * pitch + 4 * left[x + k];
+        sums[k] = weighted(across, patch, pitch, fx[x + k], down + x + k, width);
+      }
+      add<Lanes>(to + 4 * x, fold_each<Lanes>(sums));
     }
   }
 }

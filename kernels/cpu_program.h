@@ -8,7 +8,7 @@
 
 namespace davsr {
 
-constexpr int kRun = 80;
+constexpr int kRun = 160;
 
 // The compiler never gives an instruction one of its operands as its target.
 template <Op op>

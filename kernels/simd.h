@@ -66,6 +66,23 @@ DAVSR_INLINE Pixel fold(const Vec<Lanes>& v) {
   }
 }
 
+// `fold` of each of Lanes / 4 vectors, side by side.
+template <int Lanes>
+DAVSR_INLINE Vec<Lanes> fold_each(const Vec<Lanes>* v) {
+  if constexpr (Lanes == 4) {
+    return v[0];
+  } else if constexpr (Lanes == 8) {
+    return __builtin_shufflevector(v[0], v[1], 0, 1, 2, 3, 8, 9, 10, 11) + __builtin_shufflevector(v[0], v[1], 4, 5, 6, 7, 12, 13, 14, 15);
+  } else {
+#define DAVSR_PAIRS(a, b)                                                                        \
+  (__builtin_shufflevector(a, b, 0, 1, 2, 3, 8, 9, 10, 11, 16, 17, 18, 19, 24, 25, 26, 27) + \
+   __builtin_shufflevector(a, b, 4, 5, 6, 7, 12, 13, 14, 15, 20, 21, 22, 23, 28, 29, 30, 31))
+    const Vec<16> low = DAVSR_PAIRS(v[0], v[1]), high = DAVSR_PAIRS(v[2], v[3]);
+    return DAVSR_PAIRS(low, high);
+#undef DAVSR_PAIRS
+  }
+}
+
 template <int Lanes>
 DAVSR_INLINE float total(const Vec<Lanes>& v) {
   if constexpr (Lanes == 1) {

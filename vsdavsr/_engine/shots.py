@@ -20,6 +20,7 @@ class _Difference:
     error: float  # what is left after following the motion
     unrelated: float  # what two pictures like these differ by when nothing matches
     likeness: float  # their correlation, which a fade or a flash keeps
+    textured: bool = False  # whether both have enough contrast for `likeness` to mean something
 
 
 def thumbnail(rgba: np.ndarray) -> np.ndarray:
@@ -40,9 +41,8 @@ def _compare(first: np.ndarray, second: np.ndarray) -> _Difference:
     scrambled = np.roll(second, (second.shape[0] // 3, second.shape[1] // 3), (0, 1))
     a, b = (picture - picture.mean((0, 1)) for picture in (first, warped))
     likeness = float((a * b).mean() / (a.std() * b.std() + 1e-5))
-    return _Difference(
-        min(error, float(np.abs(first - warped).mean())), float(np.abs(first - scrambled).mean()), likeness
-    )
+    error = min(error, float(np.abs(first - warped).mean()))
+    return _Difference(error, float(np.abs(first - scrambled).mean()), likeness, min(a.std(), b.std()) > 0.02)
 
 
 class Shots:
@@ -132,6 +132,10 @@ class Shots:
             errors = [self._difference(i + k * step, i + k * step + 1).error for k in range(1, CUT_CONTEXT + 1)]
             around.append(errors[0] if errors[0] > 0.004 or here.likeness < 0.6 else max(errors))
         if here.error > (1.7 if here.likeness < 0.8 else 3.0) * max(around) + 0.005:
+            return True
+        # In flickering light every change is large, but only a cut changes what the picture shows.
+        sides = self._difference(i - 1, i), self._difference(i + 1, i + 2)
+        if here.textured and here.likeness < 0.6 and min(side.likeness for side in sides) > 0.85:
             return True
         # Beside another cut nothing stands out, so the pictures must be plainly unrelated, and stay so.
         skips = [self._difference(j, j + 2) for j in (i - 1, i) if j >= 0 and j + 2 < self._length]

@@ -11,6 +11,7 @@ import vapoursynth as vs
 
 from .._engine.frames import Frame
 from .._engine.restorer import Output
+from .._model.hardware import release_threads
 from .._options import MATRICES, Options
 from . import frames, worker
 from . import props as tags
@@ -34,6 +35,7 @@ class _Filter:
     def __init__(self, clip: vs.VideoNode, options: Options) -> None:
         self._clip, self._options, self._core = clip, options, vs.core.core
         self._restorer, self._rate = prepare(clip, options)
+        release_threads()
         self._held: dict[int, _Held] = {}
         self._lock, self._guess_logged = threading.Lock(), False
         self.length = self._restorer.timeline.length

@@ -31,7 +31,11 @@ def _global_shift(first: np.ndarray, second: np.ndarray) -> np.ndarray | None:
         return None
     window = np.sqrt(cv2.createHanningWindow(small[0].shape[::-1], cv2.CV_32F))
     shift, strength = cv2.phaseCorrelate(small[0] - small[0].mean(), small[1] - small[1].mean(), window)
-    return np.full((*first.shape, 2), shift, np.float32) * step if strength > 0.1 and np.hypot(*shift) > 2 else None
+    return (
+        np.full((*first.shape, 2), shift, np.float32) * step
+        if strength > 0.1 and np.hypot(shift[0], shift[1]) > 2
+        else None
+    )
 
 
 def optical_flow(first: np.ndarray, second: np.ndarray, quality: str) -> np.ndarray:

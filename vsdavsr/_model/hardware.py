@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import os
 from functools import cache
 from pathlib import Path
 
@@ -62,3 +63,13 @@ def reuse_buffers() -> None:
         mallopt(mmap_threshold, 64 << 20)
         mallopt(top_pad, 64 << 20)
         mallopt(trim_threshold, 1 << 30)
+
+
+def release_threads() -> None:
+    """Ends the calling thread's OpenMP team; it comes back if that thread needs it.
+
+    With more threads than cores, idle ones included, libgomp sleeps between operations, and waking
+    it hundreds of times a frame can halve the speed.
+    """
+    with contextlib.suppress(OSError, AttributeError):
+        ctypes.CDLL("libgomp.so.1", os.RTLD_NOLOAD).omp_pause_resource_all(1)

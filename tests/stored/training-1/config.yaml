@@ -1,0 +1,6 @@
+model: {rounds: 2, channels: 8, carried: 8, trunk_blocks: 0, coarse_channels: 8, coarse_blocks: 1, motion_channels: 8, tail_channels: 8}
+data: {photos: [photos], size: 16, frames: 3}
+crops: [[3, 16]]
+steps: 100
+warmup: 10
+device: cpu
