@@ -47,10 +47,11 @@ def written(tmp_path, data):
         .replace("version", "Version")
         .replace("scale", "SCALE")
         .replace("off", "Off"),
+        TEXT.replace(" ", "\xa0"),
         f"%YAML 1.1\n---\n{TEXT}...\n",
         TEXT.replace("scale: 2", "<<: {scale: &two 2}"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_files_as_people_save_them(tmp_path, data):
     assert dict(load(written(tmp_path, data)).nodes) == NODES

@@ -101,6 +101,8 @@ class _Reader:
 
 
 def parse(text: str) -> Any:
+    # Text pasted from a web page has no-break spaces where YAML needs plain ones.
+    text = re.sub(r"(?:^|(?<=[:,]))[ \xa0]+", lambda match: " " * len(match[0]), text, flags=re.MULTILINE)
     text = _without_tabs(text.replace("\r\n", "\n").replace("\r", "\n"))
     try:
         events = yaml.parse(text, yaml.SafeLoader)
