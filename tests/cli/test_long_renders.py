@@ -58,7 +58,7 @@ def wait_for(condition, process):
 
 
 def parts(name="out.mkv"):
-    return sorted(Path(f"{name}.parts").glob("*.part"))
+    return sorted(Path(f"{name}.parts").glob("[0-9]*.part"))
 
 
 def killed(source, target="out.mkv"):

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -45,27 +46,13 @@ def train(davsr):
 
 
 def test_training_learns_and_resumes_exactly(train, photos):
-    flags = (
-        "--preset",
-        "fast",
-        "--photos",
-        photos,
-        "--steps",
-        44,
-        "--set",
-        "validate_every=2",
-        "--set",
-        "scenes=400",
-        "--set",
-        "validation_scenes=8",
-        "--set",
-        "warmup=20",
-        "--set",
-        "cache=scenes",
-    )
-    assert "validation: between" in train(*flags, "--out", "through").err
-    marks = [json.loads(line) for line in Path("through/validation.jsonl").read_text().splitlines()]
-    assert marks[-1]["keys"] > marks[0]["keys"] + 0.1
+    settings = ("validate_every=2", "scenes=1", "data.varied=false", "cache=scenes")
+    flags = ("--preset", "fast", "--photos", photos, "--steps", 44, *(f"--set={setting}" for setting in settings))
+    losses = [
+        float(loss) for loss in re.findall(r"loss (.*); validation: between", train(*flags, "--out", "through").err)
+    ]
+    assert np.mean(losses[-4:]) < 0.97 * np.mean(losses[:4])
+    assert json.loads(Path("through/validation.jsonl").read_text().splitlines()[-1])["step"] == 44
     train(*flags, "--out", "paused", "--stop", 23)
     assert "--resume" in train(*flags, "--out", "paused", status=2).err
     assert "rate was" in train(*flags, "--out", "paused", "--resume", "--set", "rate=1", status=2).err

@@ -69,7 +69,7 @@ def dispatched[**P, R](
         # Only the CPU has backward kernels, and those are for fp32 and bf16.
         if first.is_cpu and (not torch.is_grad_enabled() or (differentiable and first.dtype != torch.float16)):
             return native(*args, **kwargs)
-        if first.is_cuda and built.cuda and not torch.is_grad_enabled():
+        if first.is_cuda and built.cuda and not torch.version.hip and not torch.is_grad_enabled():
             return on_gpu(*args, **kwargs)
         return reference(*args, **kwargs)
 

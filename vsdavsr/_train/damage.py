@@ -37,7 +37,7 @@ def _h264(frames: list[np.ndarray], crf: float) -> list[np.ndarray]:
     with av.open(file, "w", format="h264") as movie:
         stream = movie.add_stream("libx264", 24, options={"crf": f"{crf:.1f}", "threads": "1"})
         assert isinstance(stream, av.VideoStream)
-        stream.width, stream.height = frames[0].shape[1], frames[0].shape[0] * 2 // 3
+        stream.codec_context.width, stream.codec_context.height = frames[0].shape[1], frames[0].shape[0] * 2 // 3
         # The lead-in makes the frames that we keep look like the middle of a stream, not its start.
         for packed in frames[3:0:-1] + frames:
             movie.mux(stream.encode(av.VideoFrame.from_ndarray(packed, format="yuv420p")))

@@ -143,7 +143,7 @@ class Job:
             try:
                 yield
             finally:
-                if self.finished or not (any(self.folder.glob("*.part")) or self._left_frames()):
+                if self.finished or not (any(self.folder.glob("[0-9]*.part")) or self._left_frames()):
                     self._clear("*")
                     (self.folder / "lock").unlink()
                     with suppress(OSError):  # it holds files of somebody else
