@@ -42,7 +42,7 @@ def _compare(first: np.ndarray, second: np.ndarray) -> _Difference:
     a, b = (picture - picture.mean((0, 1)) for picture in (first, warped))
     likeness = float((a * b).mean() / (a.std() * b.std() + 1e-5))
     error = min(error, float(np.abs(first - warped).mean()))
-    return _Difference(error, float(np.abs(first - scrambled).mean()), likeness, min(a.std(), b.std()) > 0.02)
+    return _Difference(error, float(np.abs(first - scrambled).mean()), likeness, bool(min(a.std(), b.std()) > 0.02))
 
 
 class Shots:
