@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._model.degradation import Degradation
+from .._model.degradation import Degradation, blur_floor
 from .._model.estimator import Estimator
 from .._model.hardware import is_out_of_memory, reuse_buffers
 from .._model.resampling import rescale
@@ -173,7 +173,7 @@ class Restorer:
         with stage("FDT"):
             # Noise, or a shutter not quite open, makes the source a less exact witness.
             trust = (shutter - _OPEN_SHUTTER) / (1 - _OPEN_SHUTTER)
-            alpha = 0.002 + sigma**2 / 4 + 0.02 * min(self.setup.options.blur, 1.0) + (1 / trust - 1)
+            alpha = 0.002 + sigma**2 / 4 + blur_floor(self.setup.options.blur) + (1 / trust - 1)
             operator = self._operator(self._whole, residual.device)
             return _Closing(operator.solve(residual, torch.tensor([alpha / operator.scale**2])), held)
 

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from .. import _ops as ops
 from .._ops import fused, to_features
 from .architecture import Architecture
-from .degradation import Degradation, even_weights
+from .degradation import Degradation, blur_floor, even_weights
 from .layers import Cells, Conv, each
 from .motion import FlowRefiner, exposure_paths, first_velocity, rates
 from .resampling import rescale
@@ -88,7 +88,7 @@ class DAVSR(nn.Module):
         """
         mu, lam = self.schedule(self._conditions(camera)).split([self.size.rounds + 1, self.size.rounds], 1)
         variance = (camera.sigma.unsqueeze(1) ** 2 + 0.25) / 255**2
-        floor = 1e-3 + 0.02 * min(camera.blur, 1.0)  # undoing lens blur magnifies any error in the paths
+        floor = 1e-3 + blur_floor(camera.blur)
         return 8000 * (3 * mu).exp() * variance + floor, 0.04 * (2 * lam).exp()
 
     def residual(self, x: Estimate, evidence: Evidence) -> Tensor:

@@ -112,3 +112,8 @@ class Degradation:
 def even_weights(flows: Tensor) -> Tensor:
     n, channels, height, width = flows.shape
     return flows.new_full((1, 1, 1, width), 2 / channels).expand(n, channels // 2, height, width)
+
+
+def blur_floor(blur: float) -> float:
+    """What lens blur adds to alpha, since undoing it magnifies any error in the paths."""
+    return 0.02 * min(blur, 1.0)
