@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveFloat
 
 from .._errors import InputError
 from .._model.architecture import Architecture
+from .._model.weights import load_model
 
 PRESETS = Path(__file__).with_name("presets")
 _FINE_TUNING = {"steps": 1000, "rate": 3e-4}  # in place of a preset's, which would undo what was learned
@@ -82,13 +83,7 @@ def load_config(preset: str, file: Path | None, settings: list[str], flags: dict
     known = sorted(path.stem for path in PRESETS.glob("*.yaml"))
     if preset not in known:
         raise InputError(f"--preset must be one of {', '.join(known)}, not {preset!r}")
-    changes = _read(file) if file else {}
-    values = _merged(_read(PRESETS / f"{preset}.yaml"), changes)
-    values = _merged(values, flags)
-    if values.get("start") and values.get("target") != "estimator":
-        values = _FINE_TUNING | {
-            name: value for name, value in values.items() if name not in _FINE_TUNING or name in changes | flags
-        }
+    values, changes = _read(PRESETS / f"{preset}.yaml"), _merged(_read(file) if file else {}, flags)
     for setting in settings:
         name, equals, text = setting.partition("=")
         section, dot, inner = name.partition(".")
@@ -98,9 +93,12 @@ def load_config(preset: str, file: Path | None, settings: list[str], flags: dict
             equals = ""
         if not equals:
             raise InputError(f"--set takes name=value, not {setting!r}")
-        values = _merged(values, {section: {inner: value} if dot else value})
+        changes = _merged(changes, {section: {inner: value} if dot else value})
+    start = changes.get("start")
+    if start and isinstance(start, str) and (values | changes).get("target") != "estimator":
+        values |= _FINE_TUNING | {"model": load_model(start).size.model_dump()}
     try:
-        return Config.model_validate(values)
+        return Config.model_validate(_merged(values, changes))
     except ValidationError as error:
         fault = error.errors()[0]
         raise InputError(f"setting {'.'.join(map(str, fault['loc']))}: {fault['msg'].lower()}") from error

@@ -1,4 +1,4 @@
-"""What a small video suffers on its way to a file: noise, 4:2:0 chroma and H.264."""
+"""What a small video suffers on its way to a file: noise, 4:2:0 chroma and compression."""
 
 import io
 
@@ -32,10 +32,12 @@ def _from_420(packed: np.ndarray) -> np.ndarray:
     return (np.dstack([packed[:height], full]) - _ZERO) @ np.linalg.inv(_TO_YUV).T
 
 
-def _h264(frames: list[np.ndarray], crf: float) -> list[np.ndarray]:
+def _coded(frames: list[np.ndarray], codec: str, **options: str) -> list[np.ndarray]:
+    if codec == "libx264":
+        options["x264-params"] = "cpu-independent=1"  # its AVX-512 code gives other bits on each run
     file = io.BytesIO()
-    with av.open(file, "w", format="h264") as movie:
-        stream = movie.add_stream("libx264", 24, options={"crf": f"{crf:.1f}", "threads": "1"})
+    with av.open(file, "w", format="matroska") as movie:
+        stream = movie.add_stream(codec, 24, options={"threads": "1", **options})
         assert isinstance(stream, av.VideoStream)
         stream.codec_context.width, stream.codec_context.height = frames[0].shape[1], frames[0].shape[0] * 2 // 3
         # The lead-in makes the frames that we keep look like the middle of a stream, not its start.
@@ -43,7 +45,7 @@ def _h264(frames: list[np.ndarray], crf: float) -> list[np.ndarray]:
             movie.mux(stream.encode(av.VideoFrame.from_ndarray(packed, format="yuv420p")))
         movie.mux(stream.encode())
     file.seek(0)
-    with av.open(file, "r", format="h264") as result:
+    with av.open(file, "r") as result:
         return [frame.to_ndarray() for frame in result.decode(video=0)][-len(frames) :]
 
 
@@ -65,5 +67,21 @@ def damage(rng: Generator, video: np.ndarray) -> np.ndarray:
         return quantise(video).astype(np.float32)
     frames = [_to_420(frame.astype(np.float32)) for frame in video]
     if kind > 0.08:
-        frames = _h264(frames, float(np.clip(rng.normal(21.5, 4.5), 12, 38)))
+        frames = _coded(frames, "libx264", crf=f"{np.clip(rng.normal(21.5, 4.5), 12, 38):.1f}")
+    return np.stack([_from_420(frame) for frame in frames]).astype(np.float32)
+
+
+def starve(rng: Generator, video: np.ndarray) -> np.ndarray:
+    """Too few bits, from a codec new or old."""
+    video = video + rng.standard_normal((*video.shape[:3], 1), np.float32) * rng.exponential(1 / 255)
+    frames, kind, harshness = [_to_420(frame.astype(np.float32)) for frame in video], rng.random(), rng.random()
+    if kind < 0.55:
+        profile = str(rng.choice(["baseline", "main", "high"]))
+        frames = _coded(frames, "libx264", crf=f"{20 + 16 * harshness:.1f}", profile=profile)
+    elif kind < 0.8:
+        level = str(round(15 + 40 * harshness))
+        frames = _coded(frames, "libvpx", qmin=level, qmax=level, crf=level, b="1M")
+    else:
+        level = str(round(3 + 11 * harshness))
+        frames = _coded(frames, str(rng.choice(["mpeg2video", "mpeg4"])), qmin=level, qmax=level)
     return np.stack([_from_420(frame) for frame in frames]).astype(np.float32)

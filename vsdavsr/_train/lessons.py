@@ -18,6 +18,7 @@ from .._model.weights import load_estimator, load_model
 from . import objective
 from .batches import Batch, collate, draw
 from .config import Config
+from .growth import grown
 from .scenes import Scene, Scenes
 
 
@@ -36,7 +37,7 @@ def _kind(scene: Scene) -> str:
 
 class Restoring:
     def __init__(self, config: Config, device: torch.device) -> None:
-        self.network = (load_model(config.start) if config.start else DAVSR(config.model)).to(device)
+        self.network = (grown(load_model(config.start), config.model) if config.start else DAVSR(config.model)).to(device)
         self._config, self._device = config, device
         dtype = choose_precision(config.precision, device)
         self._dtype = torch.float32 if dtype == torch.float16 else dtype  # fp16 would need loss scaling
@@ -63,7 +64,7 @@ class Restoring:
             ):
                 error = float(objective.squared_error(result, truth).sqrt().mean())
                 errors[name].append(error)
-                errors[_kind(scene)].append(error)
+                errors["worn" if scenes.worn(number) else _kind(scene)].append(error)
         return {name: -20 * math.log10(max(float(np.mean(values)), 1e-6)) for name, values in sorted(errors.items())}
 
 

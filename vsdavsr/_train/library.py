@@ -73,6 +73,12 @@ class Photographs:
             best = cv2.addWeighted(best, 1 + amount, cv2.GaussianBlur(best, (0, 0), rng.uniform(0.7, 1.5)), -amount, 0)
         return best
 
+    def close_up(self, rng: Generator, side: int) -> np.ndarray:
+        """An enlarged square, often dim: the smooth areas in which blocks show."""
+        picture = cv2.resize(self.crop(rng, int(side / rng.uniform(1, 5))), (side, side), interpolation=cv2.INTER_CUBIC)
+        contrast = min(rng.uniform(0.2, 1.5), 1)
+        return cv2.convertScaleAbs(picture, alpha=contrast, beta=rng.uniform(0, 200) * (1 - contrast))
+
 
 @lru_cache(maxsize=4096)
 def _length(clip: Path) -> tuple[int, float]:

@@ -14,12 +14,13 @@ from safetensors.numpy import load_file, save_file
 from .._errors import InputError
 from .._model.degradation import Degradation
 from .config import Data
-from .damage import damage, quantise
+from .damage import damage, quantise, starve
 from .library import Footage, Photographs
-from .synthetic import Stage
+from .synthetic import Stage, Texture
 
 KINDS = 100  # scenes whose numbers agree modulo this share scale and blur, so they can share a batch
-_RECIPE = 1  # raise it when scenes change, so that caches are not reused
+_WORN = 0.16
+_RECIPE = 2  # raise it when scenes change, so that caches are not reused
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,13 @@ class _Take:
     times: np.ndarray
     shutter: float
 
+    def softened(self, radius: float) -> "_Take":
+        def blur(frames: np.ndarray) -> np.ndarray:
+            flat = frames.reshape(-1, *frames.shape[-3:])
+            return np.stack([cv2.GaussianBlur(frame, (0, 0), radius) for frame in flat]).reshape(frames.shape)
+
+        return replace(self, exposed=blur(self.exposed), keys=blur(self.keys), between=blur(self.between))
+
 
 class Scenes:
     def __init__(self, data: Data, validation: bool, cache: Path | None) -> None:
@@ -67,6 +75,10 @@ class Scenes:
         blurred = self.data.varied and rng.random() < (0.5 if scale == 1 else 0.12)
         return scale, round(float(np.exp(rng.uniform(np.log(0.3), np.log(3 if scale < 3 else 1.5)))), 2) * blurred
 
+    def worn(self, number: int) -> bool:
+        """Whether a scene is soft, plain and starved of bits, so that its sharpest edges are the codec's."""
+        return self.data.varied and np.random.default_rng([number, 2]).random() < _WORN
+
     def __getitem__(self, number: int) -> Scene:
         if self.cache is None:
             return self._make(number)
@@ -81,7 +93,7 @@ class Scenes:
 
     def _make(self, number: int) -> Scene:
         rng = np.random.default_rng([number, self.validation])
-        scale, blur = self.optics(number)
+        (scale, blur), worn = self.optics(number), self.worn(number)
         real = not self.photos.folders or (self.footage.clips and rng.random() < self.data.footage_share)
         take = self._filmed(rng, scale) if real else None
         if take is None and not self.photos.folders:
@@ -89,19 +101,26 @@ class Scenes:
             raise InputError(
                 f"the footage has too few shots of at least {2 * self.data.frames} frames and {side} pixels a side"
             )
-        take = take or self._staged(rng, scale)
+        take = take or self._staged(rng, scale, self.photos.close_up if worn else self.photos.crop)
+        if worn:
+            take = take.softened(scale * rng.uniform(0.1, 0.7))
         exposed = torch.nn.functional.pad(torch.from_numpy(take.exposed / 255), (0, 1)).permute(0, 3, 1, 2)
         operator = Degradation(self.data.size, self.data.size, scale, blur, exposed.device)
         clean = operator.shrink(exposed).permute(0, 2, 3, 1).numpy()[..., :3]
         spoiled = self.data.varied and rng.random() < (0.35 if scale == 4 else 0.8)
-        source = damage(rng, clean) if spoiled else quantise(clean)
+        if worn:
+            # A careless resizer skips pixels, which leaves steps in slanted edges.
+            jagged = np.stack([cv2.resize(frame / 255, clean.shape[1:3]) for frame in take.exposed])
+            source = starve(rng, jagged if not blur and rng.random() < 0.3 else clean)
+        else:
+            source = damage(rng, clean) if spoiled else quantise(clean)
         sigma = 255 * np.sqrt(np.mean((source - clean.clip(0, 1)) ** 2))
         return Scene(
             source.astype(np.float16), take.keys, take.between, take.times, np.array(take.shutter), np.array(sigma)
         )
 
-    def _staged(self, rng: Generator, scale: int) -> _Take:
-        stage, count = Stage(rng, self.photos.crop, self.data.size * scale, scale), self.data.frames
+    def _staged(self, rng: Generator, scale: int, photograph: Texture) -> _Take:
+        stage, count = Stage(rng, photograph, self.data.size * scale, scale), self.data.frames
         choices = [0.0, 1.0, 0.5, rng.random()]
         odds = [0.33, 0.42, 0.1, 0.15] if scale == 4 else [0.45, 0.15, 0.2, 0.2]
         shutter = float(rng.choice(choices, p=odds)) if self.data.varied else 1.0
