@@ -95,9 +95,17 @@ struct Spectral {
   const float *rows, *columns, *alpha;
 };
 
+// The channels of each part, side by side.
+struct Join {
+  View parts[kMaxSources], out;
+  int count;
+};
+
 // out = clamp(weights · pixel + zero), rounded if out holds integers: one plane of an output frame.
+// Bands with any taps resize it on the way.
 struct Project {
   View picture, out;
+  Band rows, columns;
   float weights[4], zero, low, high;
 };
 

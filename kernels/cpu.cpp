@@ -5,6 +5,7 @@
 #include "cpu_deform.h"
 #include "cpu_pack.h"
 #include "cpu_program.h"
+#include "cpu_project.h"
 #include "cpu_resample.h"
 
 namespace davsr {
@@ -48,6 +49,7 @@ template void run_rows(const Deform&, int, int64_t, int64_t);
 template void run_rows(const DeformBackward&, int, int64_t, int64_t);
 template void run_rows(const Pack&, int, int64_t, int64_t);
 template void run_rows(const Unpack&, int, int64_t, int64_t);
+template void run_rows(const Join&, int, int64_t, int64_t);
 template void run_rows(const Project&, int, int64_t, int64_t);
 template void run_rows(const Program&, int, int64_t, int64_t);
 template void run_rows(const Spectral&, int, int64_t, int64_t);

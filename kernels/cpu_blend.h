@@ -16,6 +16,7 @@ class Enlarger {
     const float *top = field.at(n, c, y.first, 0), *bottom = field.at(n, c, y.second, 0);
     float* line = line_.data() + 1;
     const int width = width_;
+    prefetch(bottom + field.sh, width);
     for (int x = 0; x < width; ++x) line[x] = top[x] + (bottom[x] - top[x]) * y.share;
     line[-1] = line[0], line[width] = line[width - 1];
     stretch<1>(line, to);
@@ -26,6 +27,7 @@ class Enlarger {
     const int width = width_;
     for (int c = 0; c < 4; ++c) {
       const float *top = field.at(n, c, y.first, 0), *bottom = field.at(n, c, y.second, 0);
+      prefetch(bottom + field.sh, width);
       for (int x = 0; x < width; ++x) line[4 * x + c] = top[x] + (bottom[x] - top[x]) * y.share;
     }
     put<4>(line - 4, get<4>(line)), put<4>(line + 4 * width, get<4>(line + 4 * width - 4));
@@ -80,7 +82,8 @@ class Enlarger {
 
 // Where one output row samples one source: the corner of each 4x4 patch, and the place within it.
 struct Patches {
-  explicit Patches(int width) : left(width), top(width), fx(width), fy(width), weight(width), down(4 * width) {}
+  explicit Patches(int width)
+      : left(width), top(width), fx(width), fy(width), weight(width), down(4 * width), taps(8 * width) {}
 
   DAVSR_INLINE void locate(const Blend& a, Enlarger& enlarger, int n, int j, int y, Between row) {
     enlarger.plane(a.flows, n, 2 * j, row, fx.data());
@@ -98,6 +101,7 @@ struct Patches {
 
   std::vector<int> left, top;
   std::vector<float> fx, fy, weight, down;
+  std::vector<float> taps;  // for the backward pass: `down` without the weight, then its slopes
 
  private:
   DAVSR_INLINE static void split(float* __restrict flow, int* __restrict corner, int width, int first, int step,
@@ -187,6 +191,7 @@ DAVSR_INLINE void add_warped(const Picture source, const Patches& p, int width, 
       DAVSR_UNROLL
       for (int k = 0; k < Lanes / 4; ++k) {
         const float* patch = source.data + int64_t(top[x + k]) * pitch + 4 * left[x + k];
+        if (k == 0) __builtin_prefetch(patch + 4 * pitch);
         sums[k] = weighted(across, patch, pitch, fx[x + k], down + x + k, width);
       }
       add<Lanes>(to + 4 * x, fold_each<Lanes>(sums));
@@ -227,30 +232,37 @@ DAVSR_INLINE void rows(const Blend& a, int64_t begin, int64_t end) {
 template <int Lanes>
 DAVSR_INLINE void unwarp(const Picture source, const Picture into, Patches& p, int width, const float* gradient, float rate) {
   const Across<Lanes> across;
-  const Across<16> taps;
   float spare[64], spread[16];
+  float* __restrict taps = p.taps.data();
+  const float* __restrict t = p.fy.data();
+  DAVSR_UNROLL
+  for (int i = 0; i < 4; ++i) {
+    for (int x = 0; x < width; ++x) {
+      taps[i * width + x] = cubic(i, t[x]);
+      taps[(4 + i) * width + x] = (3 * cubic_term(i, 3) * t[x] + 2 * cubic_term(i, 2)) * t[x] + cubic_term(i, 1);
+    }
+  }
   // Neighbours write to overlapping vectors, which stalls the stores; so visit every fourth pixel.
   for (int phase = 0; phase < 4; ++phase) {
     for (int x = phase; x < width; x += 4) {
       int64_t step;
       const int top = p.top[x], left = p.left[x];
-      const float *patch = source.patch(top, left, spare, step), fx = p.fx[x], fy = p.fy[x];
-      const Vec<16> down = taps.value(0, fy), down_slope = taps.slope(0, fy);
-      Vec<Lanes> g, value = {}, dx = {}, dy = {};
-      DAVSR_UNROLL
-      for (int lane = 0; lane < Lanes; ++lane) g[lane] = gradient[4 * x + lane % 4];
+      const float *patch = source.patch(top, left, spare, step), fx = p.fx[x];
+      const Vec<Lanes> g = repeated<Lanes>(get<4>(gradient + 4 * x));
+      Vec<Lanes> value = {}, dx = {}, dy = {};
       DAVSR_UNROLL
       for (int part = 0; part < across.kParts; ++part) {
         Vec<Lanes> column = {}, column_slope = {};
         DAVSR_UNROLL
         for (int i = 0; i < 4; ++i) {
           const Vec<Lanes> samples = get<Lanes>(patch + i * step + part * Lanes);
-          column += down[4 * i] * samples, column_slope += down_slope[4 * i] * samples;
+          column += taps[i * width + x] * samples, column_slope += taps[(4 + i) * width + x] * samples;
         }
         const Vec<Lanes> weighted = g * across.value(part, fx);
         value += column * weighted, dy += column_slope * weighted, dx += column * g * across.slope(part, fx);
         put<Lanes>(spread + part * Lanes, weighted);
       }
+      DAVSR_UNROLL
       for (int i = 0; i < 4; ++i) {
         const float share = p.down[i * width + x];
         if (into.holds(top, left)) {

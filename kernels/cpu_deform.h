@@ -1,4 +1,4 @@
-// The vector kernels of deformable sampling, for planes (1 lane) and interleaved features (8).
+// The vector kernels of deformable sampling, for planes (1 lane) and interleaved features (8 or 16).
 #pragma once
 
 #include "simd.h"
@@ -13,6 +13,8 @@ struct Corners {
     fill(a.flows.at(n, 2 * group, y, 0), a.flows.at(n, 2 * group + 1, y, 0), y, a.source.h, a.source.w,
          a.source.sh, a.source.sw, at.data(), right.data(), below.data(), fx.data(), fy.data());
     mask = a.masks.data ? a.masks.at(n, group, y, 0) : ones.data();
+    for (int c = 0; c < 2; ++c) prefetch(a.flows.at(n, 2 * group + c, y + 1, 0), a.flows.w);
+    if (a.masks.data) prefetch(mask + a.masks.sh, a.masks.w);
   }
 
   std::vector<int> at, right, below;
@@ -35,7 +37,7 @@ struct Corners {
 template <int Lanes, class T>
 DAVSR_INLINE void deform_rows(const Deform& a, int64_t begin, int64_t end) {
   const int width = a.out.w, groups = a.flows.c / 2, size = a.out.c / groups;
-  const int64_t step = a.out.sw;
+  const int64_t step = a.out.sw, pitch = a.out.sh;
   Corners k(width);
   const int *at = k.at.data(), *right = k.right.data(), *below = k.below.data();
   const float *fx = k.fx.data(), *fy = k.fy.data();
@@ -48,6 +50,7 @@ DAVSR_INLINE void deform_rows(const Deform& a, int64_t begin, int64_t end) {
       T* to = a.out.at<T>(n, c, y, 0);
       for (int x = 0; x < width; ++x) {
         const T *p = from + at[x], *q = p + below[x];
+        __builtin_prefetch(q + pitch), __builtin_prefetch(to + x * step + pitch);
         const Vec<Lanes> upper = get<Lanes>(p) + (get<Lanes>(p + right[x]) - get<Lanes>(p)) * fx[x];
         const Vec<Lanes> lower = get<Lanes>(q) + (get<Lanes>(q + right[x]) - get<Lanes>(q)) * fx[x];
         put<Lanes>(to + x * step, mask[x] * (upper + (lower - upper) * fy[x]));
@@ -89,25 +92,27 @@ DAVSR_INLINE void deform_items(const DeformBackward& grad, int64_t begin, int64_
   }
 }
 
-inline bool in_eights(const Deform& a) {
-  return a.source.sc == 1 && a.out.sc == 1 && a.out.c / (a.flows.c / 2) % 8 == 0;
+inline bool in_groups_of(int channels, const Deform& a) {
+  return a.source.sc == 1 && a.out.sc == 1 && a.out.c / (a.flows.c / 2) % channels == 0;
 }
 
 template <int Lanes>
 DAVSR_INLINE void rows(const Deform& a, int64_t begin, int64_t end) {
-  if (a.out.type == Type::bf16) {
-    in_eights(a) ? deform_rows<8, Bf16>(a, begin, end) : deform_rows<1, Bf16>(a, begin, end);
+  if (Lanes == 16 && in_groups_of(16, a)) {
+    a.out.type == Type::bf16 ? deform_rows<Lanes, Bf16>(a, begin, end) : deform_rows<Lanes, float>(a, begin, end);
+  } else if (a.out.type == Type::bf16) {
+    in_groups_of(8, a) ? deform_rows<8, Bf16>(a, begin, end) : deform_rows<1, Bf16>(a, begin, end);
   } else {
-    in_eights(a) ? deform_rows<8, float>(a, begin, end) : deform_rows<1, float>(a, begin, end);
+    in_groups_of(8, a) ? deform_rows<8, float>(a, begin, end) : deform_rows<1, float>(a, begin, end);
   }
 }
 
 template <int Lanes>
 DAVSR_INLINE void rows(const DeformBackward& a, int64_t begin, int64_t end) {
   if (a.forward.out.type == Type::bf16) {
-    in_eights(a.forward) ? deform_items<8, Bf16>(a, begin, end) : deform_items<1, Bf16>(a, begin, end);
+    in_groups_of(8, a.forward) ? deform_items<8, Bf16>(a, begin, end) : deform_items<1, Bf16>(a, begin, end);
   } else {
-    in_eights(a.forward) ? deform_items<8, float>(a, begin, end) : deform_items<1, float>(a, begin, end);
+    in_groups_of(8, a.forward) ? deform_items<8, float>(a, begin, end) : deform_items<1, float>(a, begin, end);
   }
 }
 

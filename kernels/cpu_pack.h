@@ -1,5 +1,7 @@
-// The vector kernels that change a picture's layout: to and from features, and to output planes.
+// The vector kernels that make the input of a convolution, and a picture of its output.
 #pragma once
+
+#include <algorithm>
 
 #include "simd.h"
 
@@ -52,26 +54,27 @@ DAVSR_INLINE void rows(const Unpack& a, int64_t begin, int64_t end) {
   }
 }
 
-template <class T>
-DAVSR_INLINE void project_row(const Project a, const float* __restrict from, T* __restrict to) {
-  for (int x = 0; x < a.out.w; ++x) {
-    float sum = a.zero;
-    DAVSR_UNROLL
-    for (int c = 0; c < 4; ++c) sum += a.weights[c] * from[4 * x + c];
-    sum = limit(sum, a.low, a.high);
-    to[x] = sizeof(T) == sizeof(float) ? T(sum) : T(int(sum + 0.5f));
+// Copies `count` pixels of `bytes` each to places `step` apart, from byte `done` on, in the widest moves that fit.
+template <int Width>
+DAVSR_INLINE void copy_columns(const char* from, char* to, int bytes, int step, int count, int done) {
+  for (; done + Width <= bytes; done += Width) {
+    for (int x = 0; x < count; ++x) std::memcpy(to + x * step + done, from + x * bytes + done, Width);
   }
+  if constexpr (Width > 8) copy_columns<Width / 2>(from, to, bytes, step, count, done);
 }
 
 template <int Lanes>
-DAVSR_INLINE void rows(const Project& a, int64_t begin, int64_t end) {
-  for (int64_t row = begin; row < end; ++row) {
-    const int n = row / a.out.h, y = row % a.out.h;
-    const float* from = a.picture.at(n, 0, y, 0);
-    switch (a.out.type) {
-      case Type::u8: project_row(a, from, a.out.at<std::uint8_t>(n, 0, y, 0)); break;
-      case Type::u16: project_row(a, from, a.out.at<std::uint16_t>(n, 0, y, 0)); break;
-      default: project_row(a, from, a.out.at(n, 0, y, 0));
+DAVSR_INLINE void rows(const Join& a, int64_t begin, int64_t end) {
+  constexpr int kPixels = 64;
+  const int size = a.out.type == Type::f32 ? 4 : 2, step = a.out.c * size;
+  for (int64_t first = begin * a.out.w; first < end * a.out.w; first += kPixels) {
+    const int count = std::min<int64_t>(kPixels, end * a.out.w - first);
+    char* to = static_cast<char*>(a.out.data) + first * step;
+    for (int j = 0; j < a.count; to += a.parts[j++].c * size) {
+      const int bytes = a.parts[j].c * size;
+      const char* from = static_cast<char*>(a.parts[j].data) + first * bytes;
+      prefetch(from + kPixels * bytes, kPixels * bytes);
+      copy_columns<64>(from, to, bytes, step, count, 0);
     }
   }
 }

@@ -61,6 +61,13 @@ DAVSR_INLINE void sample_run(const View& v, const float* plane, int y, int first
   }
 }
 
+// One channel's share of the run that starts at pixel x, which may lie past the end of its row.
+DAVSR_INLINE void prefetch_run(const View& v, int n, int c, int y, int x) {
+  if (!v.sw) return;
+  const int64_t at = v.sw == 1 ? v.index(n, c, y, x) : v.index(n, 0, y, x) + c * kRun;
+  v.type == Type::bf16 ? prefetch(static_cast<Bf16*>(v.data) + at, kRun) : prefetch(static_cast<float*>(v.data) + at, kRun);
+}
+
 template <int Lanes>
 DAVSR_INLINE void rows(const Program& p, int64_t begin, int64_t end) {
   alignas(64) float r[kRegisters][kRun] = {};
@@ -73,11 +80,13 @@ DAVSR_INLINE void rows(const Program& p, int64_t begin, int64_t end) {
         const View& v = p.tensors[i.tensor];
         switch (i.op) {
           case Op::load:
+            if (!i.a) prefetch_run(v, n, i.channel, y + i.b, first + count);
             v.type == Type::bf16
                 ? load_run(v.at<Bf16>(n, i.channel, clamp(y + i.b, v.h), 0), v.sw, first + i.a, count, width, r[i.to])
                 : load_run(v.at(n, i.channel, clamp(y + i.b, v.h), 0), v.sw, first + i.a, count, width, r[i.to]);
             break;
           case Op::sample:
+            prefetch_run(v, n, i.channel, y + 2, first + count);
             if (v.type == Type::f32 && v.sw == 1 && v.h > 1 && v.w > 1) {
               sample_run(v, v.at(n, i.channel, 0, 0), y, first, r[i.a], r[i.b], r[i.to]);
               break;
@@ -87,6 +96,7 @@ DAVSR_INLINE void rows(const Program& p, int64_t begin, int64_t end) {
             }
             break;
           case Op::store:
+            prefetch_run(v, n, i.channel, y, first + count);
             v.type == Type::bf16 ? store_run(r[i.a], count, v.at<Bf16>(n, i.channel, y, first), v.sw)
                                  : store_run(r[i.a], count, v.at(n, i.channel, y, first), v.sw);
             break;

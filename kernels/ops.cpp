@@ -7,6 +7,8 @@
 #include <torch/csrc/stable/ops.h>
 #include <torch/csrc/stable/tensor.h>
 
+#include <sys/mman.h>
+
 #include <algorithm>
 #include <optional>
 #include <vector>
@@ -63,6 +65,10 @@ bool suits(const Spectral& a) { return picture(a.spectrum) && picture(a.out); }
 bool suits(const Pack& a) { return picture(a.picture) && planes(a.gain) && planes(a.centre) && cells(a.cells); }
 bool suits(const Unpack& a) { return picture(a.picture) && picture(a.base) && planes(a.gain) && cells(a.cells); }
 bool suits(const Project& a) { return picture(a.picture) && a.out.sw == 1 && a.out.type != Type::f16 && a.out.type != Type::bf16; }
+bool suits(const Join& a) {
+  const auto dense = [](const View& v) { return cells(v) && v.c % 4 == 0 && v.sh == v.w * v.c && v.sn == v.h * v.sh; };
+  return dense(a.out) && std::all_of(a.parts, a.parts + a.count, dense);
+}
 bool suits(const Program& a) {
   return std::none_of(a.tensors, a.tensors + kMaxTensors, [](const View& v) { return v.type == Type::f16; });
 }
@@ -81,6 +87,16 @@ void in_threads(const Args& args, int64_t target, int64_t count, int64_t grain) 
   torch::stable::parallel_for(0, count, grain, [&](int64_t begin, int64_t end) { run_rows(args, usable, begin, end); });
 }
 
+// Faulting fresh memory in 4 KiB at a time takes longer than filling it. Advice changes no contents,
+// so it may spill over onto the neighbours, which are mostly tensors too.
+void ask_for_huge_pages([[maybe_unused]] const View& v) {
+#ifdef MADV_HUGEPAGE
+  constexpr std::uintptr_t kPage = 2 << 20;
+  const std::uintptr_t first = std::uintptr_t(v.data), size = v.count() * (v.type == Type::f32 ? 4 : v.type == Type::u8 ? 1 : 2);
+  if (size >= kPage / 2) madvise(reinterpret_cast<void*>(first - first % kPage), (first % kPage + size) / kPage * kPage + kPage, MADV_HUGEPAGE);
+#endif
+}
+
 template <class Args>
 void run(const Args& args, const Tensor& out, int64_t target, int rows) {
   const View& v = output(args);
@@ -93,6 +109,7 @@ void run(const Args& args, const Tensor& out, int64_t target, int rows) {
     STD_TORCH_CHECK(false, "the kernels were built without CUDA");
 #endif
   } else if (target > kPortable && suits(args)) {
+    ask_for_huge_pages(v);
     in_threads(args, target, int64_t(v.n) * rows, 4);
   } else {
     const int64_t threads = int64_t(grid_blocks(v.count())) * kBlockThreads;
@@ -189,10 +206,26 @@ void spectral(Tensor spectrum, Tensor rows, Tensor columns, Tensor alpha, Tensor
   run(args, out, target, o.h);
 }
 
-void project(Tensor picture, std::vector<double> terms, double low, double high, Tensor out, int64_t target) {
-  const View o = view(out, true);
+void join(Tensors parts, Tensor out, int64_t target) {
+  STD_TORCH_CHECK(parts.size() <= kMaxSources, "too many parts");
+  Join args{{}, view(out), 0};
+  int channels = 0;
+  for (const Tensor& part : parts) {
+    const View v = view(part);
+    STD_TORCH_CHECK(v.type == args.out.type, "the parts differ in type");
+    args.parts[args.count++] = shaped(v, args.out.n, v.c, args.out.h, args.out.w);
+    channels += v.c;
+  }
+  shaped(args.out, args.out.n, channels, args.out.h, args.out.w);
+  run(args, out, target, args.out.h);
+}
+
+void project(Tensor picture, std::vector<double> terms, double low, double high, Tensors bands, Tensor out, int64_t target) {
+  const View o = view(out, true), p = view(picture);
   STD_TORCH_CHECK(terms.size() == 5 && o.c == 1, "expected four weights, a zero level and one plane");
-  Project args{shaped(view(picture), o.n, 4, o.h, o.w), o, {}, float(terms[4]), float(low), float(high)};
+  const bool resized = bands.size() == 4;
+  Project args{shaped(p, o.n, 4, resized ? p.h : o.h, resized ? p.w : o.w), o, {}, {}, {}, float(terms[4]), float(low), float(high)};
+  if (resized) args.rows = band(bands[0], bands[1], o.h), args.columns = band(bands[2], bands[3], o.w);
   std::copy_n(terms.begin(), 4, args.weights);
   run(args, out, target, o.h);
 }
@@ -237,7 +270,8 @@ STABLE_TORCH_LIBRARY(vsdavsr, m) {
   m.def("pack(Tensor picture, Tensor gain, Tensor? centre, int scale, Tensor(a!) out, int target) -> ()");
   m.def("unpack(Tensor cells, Tensor gain, Tensor? base, int scale, Tensor(a!) out, int target) -> ()");
   m.def("spectral(Tensor spectrum, Tensor rows, Tensor columns, Tensor alpha, Tensor(a!) out, int target) -> ()");
-  m.def("project(Tensor picture, float[] terms, float low, float high, Tensor(a!) out, int target) -> ()");
+  m.def("join(Tensor[] parts, Tensor(a!) out, int target) -> ()");
+  m.def("project(Tensor picture, float[] terms, float low, float high, Tensor[] bands, Tensor(a!) out, int target) -> ()");
   m.def("program(Tensor code, Tensor[] inputs, Tensor(a!)[] outputs, int target) -> ()");
   m.def("level() -> int");
   m.def("has_cuda() -> bool");
@@ -254,6 +288,7 @@ static void forward_ops(torch::stable::detail::StableLibrary& m) {
   m.impl("deform", TORCH_BOX(&deform));
   m.impl("pack", TORCH_BOX(&pack));
   m.impl("unpack", TORCH_BOX(&unpack));
+  m.impl("join", TORCH_BOX(&join));
   m.impl("project", TORCH_BOX(&project));
   m.impl("program", TORCH_BOX(&program));
   m.impl("spectral", TORCH_BOX(&spectral));

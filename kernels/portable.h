@@ -89,17 +89,20 @@ DAVSR_HD float bicubic(const View& v, int n, int c, float y, float x) {
   return sum;
 }
 
-DAVSR_HD float element(const Resample& a, int n, int c, int y, int x) {
+DAVSR_HD float banded(const View& v, const Band& rows, const Band& columns, int n, int c, int y, int x) {
   float sum = 0;
-  for (int i = 0; i < a.rows.taps; ++i) {
+  for (int i = 0; i < rows.taps; ++i) {
     float row = 0;
-    for (int j = 0; j < a.columns.taps; ++j) {
-      row += a.columns.weight[x * a.columns.taps + j] *
-             load(a.source, n, c, a.rows.start[y] + i, a.columns.start[x] + j);
+    for (int j = 0; j < columns.taps; ++j) {
+      row += columns.weight[x * columns.taps + j] * load(v, n, c, rows.start[y] + i, columns.start[x] + j);
     }
-    sum += a.rows.weight[y * a.rows.taps + i] * row;
+    sum += rows.weight[y * rows.taps + i] * row;
   }
-  return a.gain * sum + (a.base.data ? load(a.base, n, c, y, x) : 0.f);
+  return sum;
+}
+
+DAVSR_HD float element(const Resample& a, int n, int c, int y, int x) {
+  return a.gain * banded(a.source, a.rows, a.columns, n, c, y, x) + (a.base.data ? load(a.base, n, c, y, x) : 0.f);
 }
 
 DAVSR_HD float element(const Blend& a, int n, int c, int y, int x) {
@@ -141,9 +144,17 @@ DAVSR_HD float element(const Unpack& a, int n, int c, int y, int x) {
   return base + load(a.gain, n, 0, row, column) * load(a.cells, n, cell * 3 + c, row, column);
 }
 
+DAVSR_HD float element(const Join& a, int n, int c, int y, int x) {
+  const View* part = a.parts;
+  while (c >= part->c) c -= part++->c;
+  return load(*part, n, c, y, x);
+}
+
 DAVSR_HD float element(const Project& a, int n, int, int y, int x) {
   float sum = a.zero;
-  for (int c = 0; c < 4; ++c) sum += a.weights[c] * load(a.picture, n, c, y, x);
+  for (int c = 0; c < 4; ++c) {
+    sum += a.weights[c] * (a.rows.taps ? banded(a.picture, a.rows, a.columns, n, c, y, x) : load(a.picture, n, c, y, x));
+  }
   return limit(sum, a.low, a.high);
 }
 

@@ -52,6 +52,17 @@ DAVSR_INLINE void add(float* p, const Vec<Lanes>& v) {
   put<Lanes>(p, get<Lanes>(p) + v);
 }
 
+template <int Lanes>
+DAVSR_INLINE Vec<Lanes> repeated(const Pixel& p) {
+  if constexpr (Lanes == 4) {
+    return p;
+  } else if constexpr (Lanes == 8) {
+    return __builtin_shufflevector(p, p, 0, 1, 2, 3, 0, 1, 2, 3);
+  } else {
+    return __builtin_shufflevector(p, p, 0, 1, 2, 3, 0, 1, 2, 3, 0, 1, 2, 3, 0, 1, 2, 3);
+  }
+}
+
 // The sum of the pixels in a vector.
 template <int Lanes>
 DAVSR_INLINE Pixel fold(const Vec<Lanes>& v) {
@@ -91,6 +102,12 @@ DAVSR_INLINE float total(const Vec<Lanes>& v) {
     const Pixel p = fold<Lanes>(v);
     return (p[0] + p[2]) + (p[1] + p[3]);
   }
+}
+
+// Kernels walk more rows at once than the CPU's own prefetcher follows. Any address will do.
+template <class T>
+DAVSR_INLINE void prefetch(const T* p, int count) {
+  for (int i = 0; i < count; i += 64 / sizeof(T)) __builtin_prefetch(p + i);
 }
 
 template <int Lanes, class From, class To>

@@ -5,6 +5,7 @@ import torch
 
 from helpers import needs_gpu
 from vsdavsr._model.degradation import _axis
+from vsdavsr._model.resampling import resizing
 from vsdavsr._ops import library, native, reference
 from vsdavsr._ops.dispatch import proven
 
@@ -41,6 +42,14 @@ def cases(h, w, scale, device=CPU, dtype=torch.float32):
         ("pack", (big[0], gain, offset, scale, dtype), [big[0]]),
         ("unpack", (cells, gain, big[0], scale), [cells, big[0]]),
         *(("project", (big[0], [50, 120, -30, 0, 16], 0, 150, to), []) for to in (torch.uint8, torch.uint16, dtype)),
+        *(
+            ("project", (big[0], [50, 120, -30, 5, 16], 0, 150, dtype, bands), [])
+            for new in (1, 2, 3, 4)
+            for bands in [[resizing(size * scale, scale, new, device, shift) for size, shift in ((h, 0), (w, -0.5))]]
+        ),
+        ("join", ([features, small, picture(h, w, device, dtype, 12)],), []),
+        ("join", ([cells, features],), []),
+        ("deform", (features, flows[:, :2]), [features]),
         ("solve", (small, rows.eigenvalues, columns.eigenvalues, alpha), [small, alpha]),
     ]
 
@@ -103,7 +112,7 @@ def test_opcheck(monkeypatch):
     monkeypatch.setattr(native, "_ops", Recorder())
     for name, arguments, _ in cases(5, 6, 2):
         getattr(native, name)(*arguments)
-    assert len(calls) == 7
+    assert len(calls) == 8
     for name, arguments in calls.items():
         assert arguments[-1] == level
         arguments[-2].zero_()

@@ -5,6 +5,7 @@ under a wrong matrix, and a tile goes straight to the output's format, with no f
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache
@@ -16,6 +17,7 @@ from torch import Tensor
 
 from .. import _ops as ops
 from .._model.resampling import resizing
+from .._ops import Band
 from .frames import Encoding, Frame, Region
 
 # Kr and Kb by H.273 code. Matrices that are not of this form take the nearest one's place.
@@ -109,32 +111,33 @@ def blank_like(frame: Frame, height: int, width: int) -> Frame:
     return replace(frame, planes=planes, alpha=None if frame.alpha is None else np.empty(shapes[0], frame.alpha.dtype))
 
 
-def _store(picture: Tensor, weights: np.ndarray, zero: float, bits: int, out: np.ndarray) -> None:
-    target = torch.from_numpy(out)
-    low, high = (0.0, 2.0**bits - 1) if bits else (-_HALF_MAX, _HALF_MAX) if out.itemsize == 2 else (-3e38, 3e38)
-    target.copy_(ops.project(picture, [*map(float, weights), float(zero)], low, high, target.dtype).squeeze((0, 1)))
+def _samples(picture: Tensor, terms: list[float], bits: int, like: np.ndarray, bands: Sequence[Band] = ()) -> Tensor:
+    low, high = (0.0, 2.0**bits - 1) if bits else (-_HALF_MAX, _HALF_MAX) if like.itemsize == 2 else (-3e38, 3e38)
+    return ops.project(picture, terms, low, high, torch.from_numpy(like).dtype, bands).squeeze((0, 1))
 
 
-def from_rgba(picture: Tensor, part: Region, place: Region, scale: int, out: Frame) -> None:
-    """Writes `part` of a picture to `place` in an output frame."""
-    encoding = out.encoding
+def is_affine(frame: Frame) -> bool:
+    """Whether no curve or clamp lies between RGBA and this frame's samples, so that resizing can come last."""
+    return bool(frame.encoding.bits) and not frame.encoding.linear and frame.alpha is None
+
+
+def from_rgba(picture: Tensor, region: Region, tile: Region, scale: int, out: Frame) -> None:
+    """Writes `tile` of an output frame from the picture of a region around it, which if `is_affine` may be smaller."""
+    encoding, part, own_scale = out.encoding, tile.within(region), picture.shape[2] // region.height
     if out.alpha is not None:
-        peak = 2**out.alpha_bits - 1 or 1
         # Stretched by a hair, so that opaque stays exactly opaque.
         alpha = (part.crop(picture, scale) * 1.00002 - 0.00001).clamp(0, 1)
-        _store(alpha, np.array([0, 0, 0, peak]), 0, out.alpha_bits, out.alpha[place.slices(scale)])
+        samples = _samples(alpha, [0, 0, 0, 2**out.alpha_bits - 1 or 1, 0], out.alpha_bits, out.alpha)
+        torch.from_numpy(out.alpha[tile.slices(scale)]).copy_(samples)
     if not encoding.bits or encoding.linear:
         picture = _expand(picture, encoding.linear)
-    steps = 1, 1
     for index, (plane, row, zero) in enumerate(zip(out.planes, *_affine(encoding), strict=True)):
-        if index == 1 and encoding.subsampling != (1, 1):
-            steps = encoding.subsampling
-            axes = zip(picture.shape[2:], steps, _siting(encoding), strict=True)
-            vertical, horizontal = (resizing(size, step, 1, picture.device, shift) for size, step, shift in axes)
-            picture = ops.resample(picture, vertical, horizontal)
-        down, across = (Fraction(scale, step) for step in steps)
-        rows, columns = part.slices(down, across)
-        visible = picture.narrow(2, rows.start, rows.stop - rows.start).narrow(
-            3, columns.start, columns.stop - columns.start
-        )
-        _store(visible, np.append(row, 0), zero, encoding.bits, plane[place.slices(down, across)])
+        steps, shifts = (encoding.subsampling, _siting(encoding)) if index else ((1, 1), (0.0, 0.0))
+        bands = [
+            resizing(size, own_scale * step, scale, picture.device, shift * own_scale / scale)
+            for size, step, shift in zip(picture.shape[2:], steps, shifts, strict=True)
+            if steps != (1, 1) or own_scale != scale
+        ]
+        samples = _samples(picture, [*row.tolist(), 0, float(zero)], encoding.bits, plane, bands)
+        density = [Fraction(scale, step) for step in steps]
+        torch.from_numpy(plane[tile.slices(*density)]).copy_(samples[part.slices(*density)])

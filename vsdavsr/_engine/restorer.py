@@ -16,7 +16,7 @@ from .._model.hardware import is_out_of_memory, reuse_buffers
 from .._model.resampling import rescale
 from .._model.state import Key
 from .._model.tail import extrapolate
-from .colour import blank_like, from_rgba
+from .colour import blank_like, from_rgba, is_affine
 from .display import flow_picture, keep_bars, limit_rings, residual_picture
 from .footage import Footage
 from .frames import Frame, Region
@@ -93,8 +93,7 @@ class Restorer:
                 with stage("FDT"):
                     picture = self._operator(region).spread(self.setup.upload(region.crop(closing.solved)), picture)
             with stage("conversion"):
-                picture = self._guarded(rescale(picture, self.setup.scale, scale), region, j)
-                from_rgba(picture, tile.within(region), tile, scale, out)
+                from_rgba(self._guarded(picture, region, j), region, tile, scale, out)
 
         shutter, sigma = self.footage.conditions(shots.shown(owner))
         first, last = (not 0 <= k < self.timeline.length or self.timeline.locate(k)[0] != owner for k in (j - 1, j + 1))
@@ -102,14 +101,17 @@ class Restorer:
         return Output(out, round(360 * shutter, 6), sigma, first and starts, last and ends)
 
     def _guarded(self, picture: Tensor, region: Region, j: int) -> Tensor:
+        frames, near, _ = self._bracket(j)
+        frame, depths = self.footage.frame(near), np.min([self.footage.bars(i) for i in frames], 0).tolist()
+        if is_affine(frame) and not any(depths):
+            return picture
+        picture = rescale(picture, self.setup.scale, self.setup.options.scale)
         if self.setup.options.show in ("residual", "flow"):
             return picture
-        frames, near, _ = self._bracket(j)
-        encoding, sources = self.footage.frame(near).encoding, [self.footage.picture(i) for i in frames]
+        encoding, sources = frame.encoding, [self.footage.picture(i) for i in frames]
         if not encoding.bits or encoding.linear:
             radius = 3 + _farthest([self.keys[i] for i in frames])
             picture = limit_rings(picture, [region.crop(source) for source in sources], radius, encoding.linear)
-        depths = np.min([self.footage.bars(i) for i in frames], 0).tolist()
         return keep_bars(picture, depths, sources[frames.index(near)], region)
 
     def _operator(self, region: Region, device: torch.device | None = None) -> Degradation:
@@ -158,7 +160,7 @@ class Restorer:
         if not even or self.setup.options.show != "result" or shots.missing(i) or shots.missing(i + 1):
             return None
         shutter, sigma = self.footage.conditions(i)
-        if shutter <= _OPEN_SHUTTER:
+        if shutter <= _OPEN_SHUTTER or not self.setup.model.size.data_step:
             return None
         count, held = int(timeline.factor), {}
         residual = self.footage.picture(i).clone(memory_format=torch.channels_last)

@@ -13,6 +13,7 @@ class Architecture(BaseModel):
 
     rounds: Annotated[int, Field(ge=1, le=8)] = 3
     shared: bool = True  # one RVE serves every round
+    data_step: bool = True  # false leaves FDT out, to measure what it adds
     inner_scale: Literal[2, 4] = 2  # the rounds work at this scale, whatever the output's
     detail_scale: Literal[2, 4] = 4  # and the output is made at no more than this, then resized
     channels: Width = 32

@@ -111,6 +111,8 @@ class DAVSR(nn.Module):
         return replace(x, picture=operator.spread(solved, x.picture)), correction
 
     def data_step(self, k: int, x: Estimate, evidence: Evidence) -> tuple[Estimate, Tensor]:
+        if not self.size.data_step:
+            return x, torch.zeros_like(evidence.source.picture)
         return self.fdt(x, evidence, self.weights(evidence.camera)[0].select(1, k))
 
     def propose(self, k: int, z: Estimate, correction: Tensor, evidence: Evidence) -> Proposal:

@@ -4,6 +4,7 @@ The functions of fields use only what a `@fused` function can.
 """
 
 from functools import cache, reduce
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -32,27 +33,37 @@ class Conv(nn.Conv2d):
         assert self.bias is not None
         nn.init.normal_(self.weight, std=gain / (inputs * size * size) ** 0.5)
         nn.init.zeros_(self.bias)
+        self._cache: list[Any] = [None, None]
 
     def forward(self, input: Tensor) -> Tensor:
+        if _fusable(input):
+            return torch.ops.mkldnn._convolution_pointwise(input, *self._packed(input), "none", [], "")
         return self._conv_forward(input, *self._terms(input))
 
     def activated(self, x: Tensor) -> Tensor:
         if _fusable(x):
-            return torch.ops.mkldnn._convolution_pointwise(
-                x, *self._terms(x), self.padding, self.stride, (1, 1), 1, "leaky_relu", [LEAK], ""
-            )
+            return torch.ops.mkldnn._convolution_pointwise(x, *self._packed(x), "leaky_relu", [LEAK], "")
         return F.leaky_relu_(self(x), LEAK)
 
     def added(self, x: Tensor, other: Tensor) -> Tensor:
         if _fusable(x):
             return torch.ops.mkldnn._convolution_pointwise.binary(
-                x, other, *self._terms(x), self.padding, self.stride, (1, 1), 1, "add", None, None, [], None
+                x, other, *self._packed(x), "add", None, None, [], None
             )
         return self(x).add_(other)
 
     def _terms(self, x: Tensor) -> tuple[Tensor, Tensor]:
         assert self.bias is not None
         return self.weight.to(x.dtype), self.bias.to(x.dtype)
+
+    def _packed(self, x: Tensor) -> tuple[Any, ...]:
+        """oneDNN's arguments, with the weights in its own layout, which it would otherwise make on each call."""
+        key = x.dtype, x.shape, self.weight._version
+        if self._cache[0] != key:
+            (weight, bias), geometry = self._terms(x), (self.padding, self.stride, (1, 1), 1)
+            packed = torch.ops.mkldnn._reorder_convolution_weight(weight, *geometry, x.shape)
+            self._cache[:] = key, (packed, bias, *geometry)
+        return self._cache[1]
 
 
 class ResidualBlock(nn.Module):

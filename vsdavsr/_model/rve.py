@@ -52,7 +52,7 @@ class Branch(nn.Module):
         guided = [
             ops.deform(other.carried, flow.detach()) for other, flow in zip(others, guides.split(2, 1), strict=True)
         ]
-        compared = self.compare.activated(torch.cat([here.carried, *guided, evidence.cues[side]], 1))
+        compared = self.compare.activated(ops.join([here.carried, *guided, evidence.cues[side]]))
         flows, weights, *deformations = _alignment(
             self.offsets(self.context.activated(compared)), guides, present, self.groups
         )
@@ -60,7 +60,7 @@ class Branch(nn.Module):
         # Aliased detail survives only in a warp of the enlarged pictures, so they are aligned too.
         news = ops.blend([proposal.estimate.picture for proposal in (*others, here)], flows, weights, None, self.scale)
         cells = ops.pack(news, 2 * evidence.source.gain, None, self.scale, compared.dtype)
-        return self.blocks(self.fuse.activated(torch.cat([here.features, *aligned, cells], 1))), news, flows
+        return self.blocks(self.fuse.activated(ops.join([here.features, *aligned, cells]))), news, flows
 
 
 @fused
@@ -118,7 +118,7 @@ class RVE(nn.Module):
         hidden = z.hidden
         if hidden is None:
             hidden = cells.new_zeros(cells.shape[0], *cells.shape[2:], self.widen.in_channels).permute(0, 3, 1, 2)
-        extracted = self.extract(torch.cat([hidden, evidence.features, conditions, cells], 1))
+        extracted = self.extract(ops.join([hidden, evidence.features, conditions, cells]))
         features = self.widen.added(F.leaky_relu(extracted, LEAK), extracted)
         return Proposal(Estimate(z.picture, z.flows, z.velocity, None), correction, features, self.carry(features))
 
@@ -128,7 +128,7 @@ class RVE(nn.Module):
         """Propagates from both directions, and rebuilds the frame."""
         forward, past, flows_before = self.branch(here, before, evidence, 0)
         backward, future, flows_after = self.branch(here, after, evidence, 1)
-        hidden = self.merge.added(torch.cat([forward, backward], 1), here.features)
+        hidden = self.merge.added(ops.join([forward, backward]), here.features)
         if self.coarse is not None:
             hidden = self.coarse(hidden, hidden)
         hidden = self.trunk(hidden)

@@ -126,6 +126,6 @@ class Tail(nn.Module):
         ]
         cues = _cues(flows, bend, motion, mismatch, change, gain, t, first.features.dtype)
         odds = torch.cat([1 - t, t, t * (1 - t)], 1).log()
-        learnt = self.net(torch.cat([*features, cues], 1))
+        learnt = self.net(ops.join([*features, cues]))
         flows, weights, offset = _decide(learnt, flows, bend, motion, mixed, blurred, t, odds)
         return ops.blend(pictures * 2, flows, weights, offset, scale)

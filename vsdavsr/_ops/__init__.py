@@ -15,6 +15,7 @@ deform = dispatched(native.deform, reference.deform)
 pack = dispatched(native.pack, reference.pack)
 unpack = dispatched(native.unpack, reference.unpack)
 solve = dispatched(native.solve, reference.solve)
+join = dispatched(native.join, reference.join, differentiable=False)
 project = dispatched(native.project, reference.project)
 
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "blend",
     "deform",
     "fused",
+    "join",
     "pack",
     "project",
     "resample",

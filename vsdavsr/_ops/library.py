@@ -19,6 +19,7 @@ _OPS = (
     "pack",
     "unpack",
     "spectral",
+    "join",
     "project",
     "program",
 )

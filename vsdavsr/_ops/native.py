@@ -35,11 +35,15 @@ def _zeros(like: Tensor | None) -> Tensor | None:
     return None if like is None else like.new_zeros(like.shape)
 
 
+def _check_fit(picture: Tensor, bands: Sequence[Band]) -> None:
+    if bands and picture.shape[2:] != tuple(band.columns for band in bands):
+        raise ValueError(f"the bands do not fit a picture of shape {tuple(picture.shape)}")
+
+
 class _Resample(Function):
     @staticmethod
     def forward(ctx: Any, source: Tensor, rows: Band, columns: Band, base: Tensor | None, gain: float) -> Tensor:
-        if source.shape[2:] != (rows.columns, columns.columns):
-            raise ValueError(f"the bands do not fit a picture of shape {tuple(source.shape)}")
+        _check_fit(source, (rows, columns))
         ctx.rest = rows, columns, gain, base is not None
         out = _new(source, source.shape[1], rows.rows, columns.rows)
         base = None if base is None else _interleaved(base)
@@ -165,9 +169,18 @@ def unpack(cells: Tensor, gain: Tensor, base: Tensor, scale: int) -> Tensor:
     return _Unpack.apply(cells, _planes(gain), base, scale)
 
 
-def project(picture: Tensor, terms: Sequence[float], low: float, high: float, dtype: torch.dtype) -> Tensor:
-    out = picture.new_empty((picture.shape[0], 1, *picture.shape[2:]), dtype=dtype)
-    _ops.project(picture, list(terms), low, high, out, _target(out))
+def join(parts: Sequence[Tensor]) -> Tensor:
+    out = _new(parts[0], sum(part.shape[1] for part in parts), *parts[0].shape[2:])
+    _ops.join(list(parts), out, _target(out))
+    return out
+
+
+def project(
+    picture: Tensor, terms: Sequence[float], low: float, high: float, dtype: torch.dtype, bands: Sequence[Band] = ()
+) -> Tensor:
+    _check_fit(picture, bands)
+    out = picture.new_empty((picture.shape[0], 1, *([band.rows for band in bands] or picture.shape[2:])), dtype=dtype)
+    _ops.project(picture, list(terms), low, high, [x for b in bands for x in (b.start, b.weight)], out, _target(out))
     return out
 
 

@@ -110,12 +110,18 @@ def solve(residual: Tensor, rows: Tensor, columns: Tensor, alpha: Tensor) -> Ten
     return _picture(torch.fft.irfft2(spectrum).narrow(2, 0, height).narrow(3, 0, width), residual)
 
 
-def project(picture: Tensor, terms: Sequence[float], low: float, high: float, dtype: torch.dtype) -> Tensor:
-    """One plane of samples: four weights times RGBA, plus the fifth term, clamped and rounded."""
-    channels = _exact(picture).split(1, 1)
-    plane = sum(
-        (channel * weight for channel, weight in zip(channels[1:], terms[1:4], strict=True)),
-        channels[0] * terms[0] + terms[4],
-    )
-    plane = plane.clamp(low, high).contiguous()
+def join(parts: Sequence[Tensor]) -> Tensor:
+    """The channels of several features, side by side."""
+    return torch.cat(list(parts), 1)
+
+
+def project(
+    picture: Tensor, terms: Sequence[float], low: float, high: float, dtype: torch.dtype, bands: Sequence[Band] = ()
+) -> Tensor:
+    """One plane of samples: four weights times RGBA, resized by any `bands`, plus the fifth term; clamped, rounded."""
+    plane, *rest = (channel * weight for channel, weight in zip(_exact(picture).split(1, 1), terms[:4], strict=True))
+    plane = sum(rest, plane)
+    for dim, band in enumerate(bands, 2):
+        plane = _along(plane, band, dim)
+    plane = (plane + terms[4]).clamp(low, high).contiguous()
     return plane.to(dtype) if dtype.is_floating_point else (plane + 0.5).int().to(dtype)
