@@ -61,6 +61,7 @@ class Footage:
         return self._bars.get(lambda i: bars(self.frame(i)), i)
 
     def flow(self, i: int, j: int) -> Tensor:
+        """At half precision, since a window of tiles holds dozens."""
         return self._flows.get(self._find_flow, i, j)
 
     def interval(self, i: int, j: int) -> Fraction:
@@ -90,13 +91,13 @@ class Footage:
         first, second = (
             self._lumas.get(lambda k: luma(self.picture(k)[0].permute(1, 2, 0).numpy()), k) for k in (i, j)
         )
-        return torch.from_numpy(optical_flow(first, second, self._quality)).unsqueeze(0)
+        return torch.from_numpy(optical_flow(first, second, self._quality)).unsqueeze(0).half()
 
     def _vote(self, i: int, j: int) -> np.ndarray:
         height, width = min(_PROBE[0], self.whole.height), min(_PROBE[1], self.whole.width)
         middle = Region((self.whole.height - height) // 2, (self.whole.width - width) // 2, height, width)
         here, there = (self._probes.get(lambda k: Source.of(middle.crop(self.picture(k))), k) for k in (i, j))
-        votes = self._estimator.vote(*self._estimator.features(here, there, middle.crop(self.flow(i, j))))
+        votes = self._estimator.vote(*self._estimator.features(here, there, middle.crop(self.flow(i, j)).float()))
         return votes[0].numpy().sum((2, 3), dtype=np.float64)
 
     @stage("analysis")

@@ -1,13 +1,14 @@
 """Key frames of the whole picture: streamed if memory allows, or else in windows of tiles."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import partial
 
 import torch
 from torch import Tensor
+from torch.nn import functional as F
 
-from .._model.hardware import free_memory
+from .._model.hardware import free_memory, release_buffers
 from .._model.state import Key, mapped
 from .footage import Footage
 from .frames import GRID, Region
@@ -39,7 +40,7 @@ def plan(
     # Bytes for each source pixel: what the caches hold, and what one step needs while it runs.
     picture = 16 * setup.scale**2
     proposal = 16 * size.inner_scale**2 + 56 + word * (size.channels + size.carried)
-    streamed = setup.rounds * (2 * size.order + 1) * proposal + (2 * setup.span + 1) * (128 + 24 * word)
+    streamed = setup.rounds * (2 * size.order + 1) * proposal + (setup.span + size.order + 1) * (128 + 24 * word)
     streamed += 6 * picture + 8 * word * size.channels + 700
     if tile is None:
         # Down to a few sizes, so that the usual drift of free memory does not change the pixels.
@@ -48,7 +49,9 @@ def plan(
     if tile >= max(whole.height, whole.width):
         tile = 0
     spare = 0 if tile else int((budget / pixels - streamed) / (picture + 64))
-    window = int(0.5 * budget / (pixels * (picture + 72) / 2)) - 2
+    # A window holds two more keys than it makes, and the picture and flows of every frame that they reach.
+    key, footage = (0.75 * picture + 72) / 2, 24
+    window = int((0.62 * budget / pixels - 2 * key - (2 * setup.span + 4) * footage) / (key + footage))
     return Plan(
         tile,
         max(size for size in _WINDOWS if size <= min(max(window, 1), longest_window)),
@@ -87,7 +90,8 @@ class Keys:
             dtype = self._setup.dtype if x is key.features else torch.float32
             return self._setup.upload(region.crop(x, x.shape[2] // self._footage.whole.height).to(dtype))
 
-        return mapped(ready, key)
+        part = mapped(ready, key)
+        return replace(part, picture=F.pad(part.picture, (0, 0, 0, 0, 0, 4 - part.picture.shape[1])))
 
     def _make_window(self, i: int) -> None:
         """Each tile streams through the window; the key frames wait in host memory, at half precision."""
@@ -96,11 +100,14 @@ class Keys:
         frames = range(first, min(first + self.plan.window, self._length))
         wanted = [j for j in frames if not self._footage.shots.missing(j) and (j,) not in self._keys.values]
         made: dict[int, Key] = {}
+        release_buffers()
         for tile in whole.tiles(self.plan.tile):
             region = tile.grown(MARGIN, whole)
             stream = Stream(self._setup, self._footage, region)
             for j in wanted:
                 key = stream.key(j)
+                if self._footage.frame(j).alpha is None:
+                    key = replace(key, picture=key.picture.narrow(1, 0, 3))
                 if j not in made:
                     made[j] = mapped(partial(_blank, region, whole), key)
                 for field in fields(key):

@@ -53,7 +53,7 @@ class Stream:
         self._setup, self._model, self._footage, self._region = setup, setup.model, footage, region
         self._order = setup.model.size.order
         self._sources, self._links = Nearby[Source](4 * self._order + 1), Nearby[Link](4 * self._order + 4)
-        self._evidence = Nearby[Evidence](2 * setup.span + 1)
+        self._evidence = Nearby[Evidence](setup.span + self._order + 1)
         self._proposals = [Nearby[Proposal](2 * self._order + 1) for _ in range(setup.rounds)]
 
     def key(self, i: int) -> Key:
@@ -120,9 +120,7 @@ class Stream:
         return self._sources.get(make, i)
 
     def _refine(self, i: int, j: int) -> Link:
-        flows = [
-            self._setup.upload(self._region.crop(self._footage.flow(*pair)).contiguous()) for pair in ((i, j), (j, i))
-        ]
+        flows = [self._setup.upload(self._region.crop(self._footage.flow(*pair)).float()) for pair in ((i, j), (j, i))]
         return self._model.refiner(self._source(i), self._source(j), *flows, self._setup.dtype)
 
     @stage("flow")

@@ -18,6 +18,7 @@ from . import props as tags
 from .setup import prepare
 
 _SPARE_FRAMES = 4
+_CACHE_BYTES, _USUAL_CACHE = 400 << 20, 20
 
 
 @dataclass(frozen=True)
@@ -126,4 +127,9 @@ class _Filter:
 
 def restored(clip: vs.VideoNode, options: Options) -> vs.VideoNode:
     state = _Filter(clip, options)
-    return state.blank.std.FrameEval(state.request, clip_src=[clip])
+    result = state.blank.std.FrameEval(state.request, clip_src=[clip])
+    # VapourSynth counts its cache in frames, and ours can be 50 MB each.
+    size = result.width * result.height * result.format.bytes_per_sample * result.format.num_planes
+    if (count := max(_CACHE_BYTES // size, 2)) < _USUAL_CACHE:
+        result.std.SetVideoCache(fixedsize=1, maxsize=count)
+    return result

@@ -65,6 +65,12 @@ def reuse_buffers() -> None:
         mallopt(trim_threshold, 1 << 30)
 
 
+def release_buffers() -> None:
+    """Gives back the blocks that `reuse_buffers` has kept."""
+    with contextlib.suppress(OSError, AttributeError):
+        ctypes.CDLL("libc.so.6").malloc_trim(0)
+
+
 def release_threads() -> None:
     """Ends the calling thread's OpenMP team; it comes back if that thread needs it.
 
