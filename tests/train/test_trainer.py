@@ -13,7 +13,10 @@ from safetensors.torch import load_file
 from helpers import QUICK, checksums, ffmpeg, psnr, texture, view
 from vsdavsr._files import ESTIMATOR
 from vsdavsr._model.weights import load_estimator, load_model
+from vsdavsr._train import objective
+from vsdavsr._train.batches import collate
 from vsdavsr._train.config import Data, load_config
+from vsdavsr._train.growth import grown
 from vsdavsr._train.library import Photographs
 from vsdavsr._train.scenes import Scenes
 
@@ -153,3 +156,43 @@ def test_scenes_cover_the_filters_range_and_match_their_truth(photos):
     for scene in plain:
         assert psnr(cv2.resize(scene.keys[1], (32, 32), interpolation=cv2.INTER_AREA) / 255, scene.source[1]) > 30
     assert np.array_equal(scenes[7].source, made[7][0].source)
+
+
+def test_worn_scenes_are_soft_and_damaged(photos):
+    scenes = Scenes(Data(photos=[photos], size=32, frames=3, scales={2: 1}), False, None)
+    worn, others = ([scenes[n] for n in range(50) if scenes.worn(n) == kind] for kind in (True, False))
+    assert 3 < len(worn) < 15
+    assert min(scene.sigma for scene in worn) > 0.5
+    soft, sharp = (np.median([cv2.Laplacian(s.keys[1], cv2.CV_32F).std() for s in group]) for group in (worn, others))
+    assert soft < 0.5 * sharp
+
+
+def restored(model, photos, rounds):
+    batch = collate(
+        [Scenes(Data(photos=[photos], size=32, frames=3), False, None)[0]], 0.0, "fine", torch.device("cpu")
+    )
+    with torch.no_grad():
+        return objective.run(model, batch, torch.float32, rounds).between
+
+
+@pytest.mark.parametrize("change", [{"shared": False}, {"rounds": 4}, {"trunk_blocks": 2, "coarse_blocks": 3}])
+def test_a_grown_model_starts_where_its_weights_left_off(photos, change):
+    model = load_model("fast")
+    larger = grown(model, model.size.model_copy(update=change))
+    assert sum(p.numel() for p in larger.parameters()) > sum(p.numel() for p in model.parameters())
+    torch.testing.assert_close(*(restored(m, photos, model.size.rounds) for m in (larger, model)))
+
+
+def test_the_data_step_can_be_left_out(photos):
+    model = load_model("fast")
+    without = grown(model, model.size.model_copy(update={"data_step": False}))
+    before = restored(without, photos, 2)
+    assert not torch.allclose(before, restored(model, photos, 2), atol=1e-2)
+    without.schedule[-1].bias.data[:3] += 1  # the alphas
+    assert torch.equal(before, restored(without, photos, 2))
+
+
+@pytest.mark.parametrize("setting", ["channels=64", "coarse_blocks=0", "order=2"])
+def test_weights_cannot_start_a_model_that_they_do_not_fit(train, photos, setting):
+    message = train("--start", "fast", "--photos", photos, "--set", f"model.{setting}", status=2).err
+    assert f"model.{setting.partition('=')[0]}: the weights to start from have" in message

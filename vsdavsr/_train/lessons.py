@@ -37,7 +37,8 @@ def _kind(scene: Scene) -> str:
 
 class Restoring:
     def __init__(self, config: Config, device: torch.device) -> None:
-        self.network = (grown(load_model(config.start), config.model) if config.start else DAVSR(config.model)).to(device)
+        network = grown(load_model(config.start), config.model) if config.start else DAVSR(config.model)
+        self.network = network.to(device)
         self._config, self._device = config, device
         dtype = choose_precision(config.precision, device)
         self._dtype = torch.float32 if dtype == torch.float16 else dtype  # fp16 would need loss scaling
