@@ -77,7 +77,7 @@ def test_tiles_shrink_to_fit(monkeypatch):
         monkeypatch.setattr(keys, "free_memory", lambda device: gigabytes * 2**30)
         return keys.plan(_setup(blank(), Options(device="cpu")), Region(0, 0, height, width), None).tile
 
-    assert tile(854, 480, 16) == 0
+    assert tile(854, 480, 16) == tile(1024, 576, 16) == 0
     assert 0 < tile(854, 480, 2) < tile(1920, 1080, 16) == tile(1920, 1080, 200) < 1080
 
 

@@ -17,6 +17,7 @@ from .stream import Setup, Stream
 
 MARGIN = 32  # of context around a tile
 _MOST_HOST_MEMORY = 4.25 * 2**30
+_STANDARD_DEFINITION = 1024 * 576  # up to here, a frame may take more than that if it saves tiling
 _WINDOWS = (1, 2, 3, 4, 6, 12)  # the parts of a render start on multiples of 12
 
 
@@ -33,9 +34,9 @@ class Plan:
 def plan(
     setup: Setup, whole: Region, tile: int | None, longest_window: int = _WINDOWS[-1], memory_share: float = 1.0
 ) -> Plan:
-    budget = 0.7 * memory_share * free_memory(setup.device)
-    if setup.device.type == "cpu":
-        budget = min(budget, _MOST_HOST_MEMORY)
+    # The rest is for the allocator's gaps, and for VapourSynth.
+    available = 0.6 * memory_share * free_memory(setup.device)
+    budget = min(available, _MOST_HOST_MEMORY) if setup.device.type == "cpu" else available
     size, pixels, word = setup.model.size, whole.height * whole.width, setup.dtype.itemsize
     # Bytes for each source pixel: what the caches hold, and what one step needs while it runs.
     picture = 16 * setup.scale**2
@@ -45,7 +46,8 @@ def plan(
     if tile is None:
         # Down to a few sizes, so that the usual drift of free memory does not change the pixels.
         side = math.sqrt(0.25 * budget / streamed) - 2 * MARGIN
-        tile = 0 if pixels * streamed <= budget else max(64, int(side) // 64 * 64)
+        fits = pixels * streamed <= (available if pixels <= _STANDARD_DEFINITION else budget)
+        tile = 0 if fits else max(64, int(side) // 64 * 64)
     if tile >= max(whole.height, whole.width):
         tile = 0
     spare = 0 if tile else int((budget / pixels - streamed) / (picture + 64))
