@@ -1,6 +1,7 @@
 """`davsr render`, `view` and `draw`."""
 
 import re
+import runpy
 import shutil
 import sys
 import types
@@ -12,7 +13,7 @@ import OpenImageIO as oiio
 import pytest
 import vapoursynth as vs
 
-from helpers import ROOT, checksums, make, view
+from helpers import ROOT, checksums, ffmpeg, make, view
 from vsdavsr_nodes import Write, load
 from vsdavsr_nodes._graph.viewing import show
 
@@ -114,17 +115,34 @@ def test_draw(davsr, shot):
     davsr("draw", shot, "graph.png", status=2)
 
 
-def test_each_viewer_is_a_named_output(shot, monkeypatch):
+@pytest.fixture
+def displayed(monkeypatch):
+    """Each output by name, converted as vsview converts it, which needs every colour tag."""
     outputs = {}
-    monkeypatch.setitem(
-        sys.modules,
-        "vsview",
-        types.SimpleNamespace(set_output=lambda clip, index, name, alpha: outputs.update({name: clip})),
-    )
+
+    def set_output(clip, *labels, alpha=None):
+        outputs[labels[-1]] = clip.resize.Point(format=vs.RGB24, transfer_s="709", primaries_s="709")
+
+    monkeypatch.setitem(sys.modules, "vsview", types.SimpleNamespace(set_output=set_output))
+    return outputs
+
+
+def test_each_viewer_is_a_named_output(shot, displayed):
     show(str(shot), ["Up.model=fast"])
-    assert {name: (clip.get_frame(3).width, clip.format.id) for name, clip in outputs.items()} == {
-        "View": (192, vs.RGBS)
-    }
+    assert {name: clip.get_frame(3).width for name, clip in displayed.items()} == {"View": 192}
+
+
+@pytest.mark.parametrize("pixels", ["yuv420p", "gray", "bgr0"])
+def test_untagged_footage_can_be_viewed(tmp_path, displayed, pixels):
+    source, graph = tmp_path / "in.mkv", tmp_path / "view.yaml"
+    ffmpeg("-f", "lavfi", "-i", "testsrc2=s=32x32:d=0.1", "-pix_fmt", pixels, "-c:v", "ffv1", source)
+    graph.write_text("version: 1\nnodes:\n  In: {class: Read, file: in.mkv}\n  View: {class: Viewer, input: In}\n")
+    show(str(graph), [])
+    runpy.run_path(ROOT / "examples/vsview.vpy", {"source": str(source)})
+    widths = {name: clip.get_frame(0).width for name, clip in displayed.items()}
+    assert widths.pop("View") == 32
+    assert {"source", "result", "z1", "flow"} < widths.keys()
+    assert set(widths.values()) == {128}
 
 
 def test_view_needs_a_viewer(davsr, shot):

@@ -19,4 +19,6 @@ def show(path: str, settings: list[str]) -> None:
     graph = load_with(Path(path), settings)
     for index, name in enumerate(viewers(graph)):
         shot = graph._shot(name)
-        set_output(shot.clip, index, name, alpha=shot.alpha)
+        # vsview refuses untagged colour. These values serve only where a tag is missing.
+        tagged = shot.clip.resize.Point(matrix_in_s="709", transfer_in_s="709", primaries_in_s="709")
+        set_output(tagged, index, name, alpha=shot.alpha)
