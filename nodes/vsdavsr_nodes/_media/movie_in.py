@@ -11,37 +11,16 @@ from statistics import median_low
 
 import av
 import vapoursynth as vs
-from av.container import InputContainer
 
 from vsdavsr._errors import InputError
 
 from .._shot import Clock, Shot, steady
+from .packets import demuxed, exact, open_movie, picture_stream
 from .tags import describe
 
 _KINDS = "3gp avi dv flv gif m2ts m4v mkv mov mp4 mpeg mpg mts mxf ogv ts vob webm wmv y4m"
 MOVIE_SUFFIXES = {f".{kind}" for kind in _KINDS.split()}
 _UNDECODABLE = 8
-
-
-def exact(ratio: av.AVRational | Fraction) -> Fraction:
-    """PyAV has a rational of its own, which is 0/0 where it is unknown."""
-    return Fraction(ratio.numerator, ratio.denominator or 1)
-
-
-def open_movie(path: Path) -> InputContainer:
-    if not path.is_file():
-        raise InputError(f"{path}: no such file")
-    if not path.stat().st_size:
-        raise InputError(f"{path}: the file is empty")
-    try:
-        # The prefix keeps a colon in the name from being taken for a protocol.
-        return av.open(f"file:{path}")
-    except av.FFmpegError as error:
-        raise InputError(f"{path}: not a movie that can be read, or cut short ({error.strerror})") from error
-
-
-def picture_stream(movie: InputContainer) -> av.VideoStream | None:
-    return next((s for s in movie.streams.video if not s.disposition & av.stream.Disposition.attached_pic), None)
 
 
 def _scan(path: Path) -> tuple[int, list[Fraction], Fraction, Fraction]:
@@ -53,7 +32,7 @@ def _scan(path: Path) -> tuple[int, list[Fraction], Fraction, Fraction]:
         end, frames, damaged = Fraction(0), 0, False
         stamps, tick = [], exact(video.time_base)
         try:
-            for packet in movie.demux():
+            for packet in demuxed(path, movie):
                 if packet.size and packet.pts is not None:
                     end = max(end, (packet.pts + (packet.duration or 0)) * exact(packet.time_base))
                 if packet.size and packet.stream_index == video.index:

@@ -16,7 +16,7 @@ from vsdavsr._files import replacing
 from .._shot import Shot
 from . import matroska
 from .codecs import Encoder, Layout
-from .movie_in import exact
+from .packets import exact
 from .streams import Companions
 
 # Matroska keeps only milliseconds. So a part's frames are numbered, one a second, and get their times when joined.

@@ -1,7 +1,7 @@
 """Carries a movie's sound, subtitles, attachments and chapters over to the output."""
 
 import io
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
@@ -11,9 +11,9 @@ from typing import Any
 import av
 from av.container import InputContainer, OutputContainer
 
-from .movie_in import exact, open_movie, picture_stream
+from .packets import demuxed, exact, open_movie, picture_stream
+from .sound import Recoder
 
-_AUDIO = {"webm": "libopus", "avi": "ac3", "matroska": "flac"}  # and AAC for the rest
 _SUBTITLES = {"matroska": "subrip", "webm": "webvtt", "mp4": "mov_text", "mov": "mov_text"}
 # Statistics that mkvmerge writes, which a trimmed or converted track no longer fits.
 _STALE = ("DURATION", "BPS", "NUMBER_OF_", "_STATISTICS_", "ENCODER")
@@ -31,19 +31,8 @@ def _copy(movie: OutputContainer, source: Any) -> tuple[Any, Converter]:
 
 
 def _convert_audio(movie: OutputContainer, source: Any) -> tuple[Any, Converter]:
-    codec, decoder = _AUDIO.get(movie.format.name, "aac"), source.codec_context
-    rates = av.Codec(codec, "w").audio_rates
-    layout = decoder.layout if not decoder.layout.name.endswith("channels") else f"{decoder.layout.nb_channels}c"
-    stream: Any = movie.add_stream(
-        codec, decoder.sample_rate if not rates or decoder.sample_rate in rates else 48000, layout=layout
-    )
-    stream.codec_context.bit_rate = 96_000 * decoder.layout.nb_channels
-
-    def convert(packet: av.Packet) -> list[av.Packet]:
-        frames = [*packet.decode(), *([] if packet.size else [None])]
-        return [encoded for frame in frames for encoded in stream.encode(frame)]
-
-    return stream, convert
+    recoder = Recoder(movie, source)
+    return recoder.stream, recoder
 
 
 def _convert_text(movie: OutputContainer, source: Any) -> tuple[Any, Converter]:
@@ -133,7 +122,9 @@ class Companions:
                 stream.metadata.update(_fresh(movie.streams[index].metadata))
                 stream.disposition = movie.streams[index].disposition
             output.set_chapters(list(_chapters(movie, start, end)))
-            yield _packets(movie, routes, start, None if from_start else start, None if to_end else end)
+            timed = {index: route for index, route in routes.items() if movie.streams[index].type != "attachment"}
+            packets = demuxed(self.movie, movie) if timed else ()
+            yield _routed(packets, timed, start, None if from_start else start, None if to_end else end)
 
 
 def _fresh(metadata: dict[str, str]) -> dict[str, str]:
@@ -148,16 +139,16 @@ def _chapters(movie: InputContainer, start: Fraction, end: Fraction) -> Iterator
             yield {**chapter, "start": round((first - start) / tick), "end": round((max(first, last) - start) / tick)}
 
 
-def _packets(
-    movie: InputContainer,
+def _routed(
+    packets: Iterable[av.Packet],
     routes: dict[int, tuple[Any, Converter]],
     zero: Fraction,
     start: Fraction | None,
     end: Fraction | None,
 ) -> Iterator[tuple[Fraction, av.Packet]]:
-    timed = [movie.streams[index] for index in routes if movie.streams[index].type != "attachment"]
-    for original in movie.demux(*timed) if timed else ():
-        assert original.stream is not None
+    for original in packets:
+        if original.stream is None or original.stream.index not in routes:
+            continue
         stream, convert = routes[original.stream.index]
         for packet in convert(original):
             if packet.pts is None:

@@ -1,0 +1,96 @@
+"""Opens a movie, and gives its packets on one clock. In joined DVD titles and broadcasts, the clock jumps."""
+
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from pathlib import Path
+
+import av
+from av.container import InputContainer
+
+from vsdavsr._errors import InputError
+
+# In seconds. A smaller step back is jitter, and a smaller step on is lost frames.
+_BACK, _ON = Fraction(1, 10), 10
+
+
+def exact(ratio: av.AVRational | Fraction) -> Fraction:
+    """PyAV has a rational of its own, which is 0/0 where it is unknown."""
+    return Fraction(ratio.numerator, ratio.denominator or 1)
+
+
+def open_movie(path: Path) -> InputContainer:
+    if not path.is_file():
+        raise InputError(f"{path}: no such file")
+    if not path.stat().st_size:
+        raise InputError(f"{path}: the file is empty")
+    try:
+        # The prefix keeps a colon in the name from being taken for a protocol.
+        return av.open(f"file:{path}")
+    except av.FFmpegError as error:
+        raise InputError(f"{path}: not a movie that can be read, or cut short ({error.strerror})") from error
+
+
+def picture_stream(movie: InputContainer) -> av.VideoStream | None:
+    return next((s for s in movie.streams.video if not s.disposition & av.stream.Disposition.attached_pic), None)
+
+
+def _span(packet: av.Packet) -> tuple[Fraction, Fraction] | None:
+    """When a packet is decoded, and for how long it lasts."""
+    if not packet.size or packet.dts is None:
+        return None
+    tick = exact(packet.time_base)
+    return packet.dts * tick, (packet.duration or 0) * tick
+
+
+def _jumps(path: Path, video: av.VideoStream) -> dict[int, Fraction]:
+    """For each picture packet at which the clock jumps, by its place in the file: what to add from there on."""
+    jumps, offset, due = dict[int, Fraction](), Fraction(0), Fraction(0)
+    last, heard_from, heard_to = None, Fraction(0), Fraction(0)  # the latest unbroken stretch of sound
+    with open_movie(path) as movie:
+        period = 1 / (exact(video.guessed_rate) or Fraction(25))
+        sound = [stream.index for stream in movie.streams.audio[:1]]
+        for place, packet in enumerate(movie.demux()):
+            if packet.stream_index not in (video.index, *sound) or not (span := _span(packet)):
+                continue
+            time, length = span
+            if packet.stream_index in sound:
+                heard_from, heard_to = heard_from if abs(time - heard_to) <= _ON else time, time
+                continue
+            # A still under running sound is no jump.
+            limit = max(due, heard_to if heard_from <= due + _ON else due) + _ON
+            if last is not None and not last - _BACK <= time <= limit:
+                jumps[place] = offset = offset + due - time
+            last, due = time, time + (length or period)
+    return jumps
+
+
+def _nearest(offsets: Sequence[Fraction], wanted: Fraction) -> Fraction:
+    return min(offsets, key=lambda offset: abs(offset - wanted))
+
+
+def demuxed(path: Path, movie: InputContainer) -> Iterator[av.Packet]:
+    """All the packets of `movie`, which is `path` newly opened. The picture runs on, and the rest stay in step."""
+    video = picture_stream(movie)
+    jumps = _jumps(path, video) if video and movie.format.flags & av.format.Flags.ts_discont.value else {}
+    if video is None or not jumps:
+        yield from movie.demux()
+        return
+    offsets, piece, ends = [Fraction(0), *jumps.values()], 0, dict[int, Fraction]()
+    for place, packet in enumerate(movie.demux()):
+        piece += place in jumps
+        if packet.size:
+            track, offset = packet.stream_index, offsets[piece]
+            if span := _span(packet):
+                time, length = span
+                if track != video.index:
+                    # Streams are interleaved loosely, so this packet may belong to the piece before or after.
+                    due = ends.get(track, ends.get(video.index, time))
+                    offset = _nearest(offsets[max(piece - 1, 0) : piece + 2], due - time)
+                sound = packet.stream is not None and packet.stream.type == "audio"
+                if sound and track in ends and time + offset + length / 2 < ends[track]:
+                    continue  # the piece before has sound for this moment
+                if sound or track == video.index:
+                    ends[track] = time + offset + length
+            shift = round(offset / exact(packet.time_base))
+            packet.pts, packet.dts = (None if stamp is None else stamp + shift for stamp in (packet.pts, packet.dts))
+        yield packet
