@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from helpers import checksums, make, packet_times
+from helpers import checksums, make, packet_times, probe
 
 PLAIN = ("--model", "fast", "--scale", 1, "--fps-factor", 1, "--iterations", 1, "--shutter", 0, "--sigma", 0)
 
@@ -73,3 +73,22 @@ def test_damaged_sound_costs_only_itself(davsr):
     source = recording("a.mkv", "-c:v", "ffv1", "-c:a", "ac3", "-bsf:a", r"noise=amount=between(n\,3\,5)")
     assert "damaged sound is left out: stream 1" in davsr("run", source, "out.webm", *PLAIN).err
     assert beeps("out.webm")[-1] == pytest.approx(0.4, abs=0.02)
+
+
+@pytest.mark.parametrize("codec", ["libx264", "mpeg2video"])
+def test_a_recording_that_starts_between_key_frames_stays_in_step(davsr, codec):
+    options = ("-c:v", codec, "-g", 25, "-sc_threshold", 10**9 * (codec != "libx264"), "-c:a", "mp2", "-muxdelay", 0)
+    late = "aevalsrc='0.5*sin(2764*t)*between(t,1.4,1.6)':d=2"
+    whole = Path(make("whole.ts", "testsrc2=s=64x48:r=25:d=2", "-f", "lavfi", "-i", late, *options, codec=()))
+    start = int(probe(whole, "-select_streams", "v", "-show_packets")["packets"][5]["pos"])
+    Path("a.ts").write_bytes(whole.read_bytes()[start:])
+    davsr("run", "a.ts", "out.mkv", *PLAIN)
+    assert len(checksums("out.mkv")) == 25
+    np.testing.assert_allclose(beeps("out.mkv"), [0.4], atol=0.02)
+
+
+@pytest.mark.parametrize("codec", ["pcm_s24le", "libvorbis"])
+def test_mp4_gets_sound_that_players_read(davsr, codec):
+    davsr("run", recording("a.mkv", "-c:v", "ffv1", "-c:a", codec), "out.mp4", *PLAIN)
+    assert probe("out.mp4")["streams"][1]["codec_name"] == "aac"
+    np.testing.assert_allclose(beeps("out.mp4"), [0.4], atol=0.02)

@@ -3,7 +3,7 @@
 import hashlib
 import os
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import pairwise
 from pathlib import Path
@@ -20,24 +20,44 @@ from .tags import describe
 
 _KINDS = "3gp avi dv flv gif m2ts m4v mkv mov mp4 mpeg mpg mts mxf ogv ts vob webm wmv y4m"
 MOVIE_SUFFIXES = {f".{kind}" for kind in _KINDS.split()}
-_UNDECODABLE = 8
+_UNDECODABLE = 8  # frames, besides those before the first key frame
 
 
-def _scan(path: Path) -> tuple[int, list[Fraction], Fraction, Fraction]:
-    """Checks that the file is whole. Returns the picture's track, frame times, unit of time and stated rate."""
+@dataclass(frozen=True)
+class _Picture:
+    """What the packets say of the picture."""
+
+    track: int
+    times: list[Fraction]
+    lead: int  # how many of the times come before the first key frame
+    tick: Fraction
+    rate: Fraction
+
+    def times_of(self, frames: int) -> list[Fraction]:
+        """Of the frames that decode. Where packets are not frames at all, just the first: trust the rate."""
+        if 0 <= len(self.times) - frames < self.lead + _UNDECODABLE:
+            return self.times[-frames:]
+        return self.times[self.lead : self.lead + 1] or [Fraction(0)]
+
+
+def _scan(path: Path) -> _Picture:
+    """Checks that the file is whole."""
     with open_movie(path) as movie:
         video = picture_stream(movie)
         if video is None:
             raise InputError(f"{path}: there is no video in the file")
         end, frames, damaged = Fraction(0), 0, False
-        stamps, tick = [], exact(video.time_base)
+        stamps, key, tick = set[int](), None, exact(video.time_base)
         try:
             for packet in demuxed(path, movie):
                 if packet.size and packet.pts is not None:
                     end = max(end, (packet.pts + (packet.duration or 0)) * exact(packet.time_base))
                 if packet.size and packet.stream_index == video.index:
                     frames, damaged = frames + 1, packet.is_corrupt
-                    stamps += [] if packet.pts is None or packet.is_discard else [packet.pts]
+                    if packet.pts is not None and not packet.is_discard:
+                        stamps.add(packet.pts)
+                    if key is None and packet.is_keyframe:
+                        key = packet.pts
         except av.FFmpegError as error:
             raise InputError(f"{path}: the file is damaged or cut short ({error.strerror})") from error
         # Only some containers state a length that does not come from the data itself.
@@ -47,7 +67,8 @@ def _scan(path: Path) -> tuple[int, list[Fraction], Fraction, Fraction]:
                 f"{path}: the file is cut short: it ends at {float(end):.2f} s"
                 + (f" of {float(stated):.2f}" if stated else "")
             )
-        return (video.index, [stamp * tick for stamp in sorted(set(stamps))], tick, exact(video.guessed_rate))
+        lead = 0 if key is None else sum(stamp < key for stamp in stamps)
+        return _Picture(video.index, [stamp * tick for stamp in sorted(stamps)], lead, tick, exact(video.guessed_rate))
 
 
 def _index_path(path: Path) -> Path:
@@ -94,21 +115,16 @@ def _uneven(times: Sequence[Fraction]) -> Clock:
 
 
 def read_movie(path: Path) -> Shot:
-    track, times, tick, stated = _scan(path)
+    picture = _scan(path)
     try:
         # BestSource applies any rotation itself, and we write none, so a phone's video turns once.
         clip = vs.core.bs.VideoSource(
-            str(path), track, cachemode=3, cachepath=str(_index_path(path)), showprogress=False
+            str(path), picture.track, cachemode=3, cachepath=str(_index_path(path)), showprogress=False
         )
         if not clip.width or not clip.format:
             raise InputError(f"{path}: the picture's size or format changes part way; split the file there")
-        # A stream may open with frames that cannot be decoded. Where packets are not frames at all, trust the rate.
-        times = (
-            times[-clip.num_frames :]
-            if 0 <= len(times) - clip.num_frames < _UNDECODABLE
-            else times[:1] or [Fraction(0)]
-        )
-        rate = _steady_rate(times, (len(times) > 1 and stated) or clip.fps or Fraction(25), tick)
+        times = picture.times_of(clip.num_frames)
+        rate = _steady_rate(times, (len(times) > 1 and picture.rate) or clip.fps or Fraction(25), picture.tick)
         if rate is None:
             clock = _uneven(times)
             return replace(describe(with_clock(clip, clock), clock), movie=path)

@@ -59,6 +59,15 @@ def _convert_text(movie: OutputContainer, source: Any) -> tuple[Any, Converter]:
     return stream, convert
 
 
+def _options(source: Any, container: str | None) -> list[Way]:
+    """The ways to keep a stream, best first."""
+    if source.type != "audio":
+        return [_copy, _convert_text] if source.type == "subtitle" else []
+    # MP4's muxer takes these, but many players do not.
+    rare = container == "mp4" and source.codec_context and source.codec_context.name.startswith(("pcm_", "vorbis"))
+    return [_convert_audio, _copy] if rare else [_copy, _convert_audio]
+
+
 def _works(way: Way, container: str, source: Any) -> bool:
     """Only the muxer knows what it takes, so let it write a header."""
     try:
@@ -91,7 +100,7 @@ class Companions:
                     stream.type == "data" and movie.chapters() and "timecode" not in stream.metadata
                 ):
                     continue
-                options = {"audio": [_copy, _convert_audio], "subtitle": [_copy, _convert_text]}.get(stream.type, [])
+                options = _options(stream, container)
                 if stream.type == "attachment" and container == "matroska":
                     ways[stream.index] = _copy
                 elif (
