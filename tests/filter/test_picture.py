@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import vapoursynth as vs
 
-from helpers import core, displacement, filmed, make, pan, props, psnr, read, to_clip, video, view, yuv
+from helpers import core, displacement, filmed, make, pan, props, psnr, read, texture, to_clip, video, view, yuv
 
 models = pytest.mark.parametrize("model", ["default", "fast"])
 
@@ -115,6 +115,23 @@ def test_still_text_over_a_pan_stays_put(model):
         assert abs(displacement(bright, ink.repeat(3, 2))) < 0.5
         assert np.mean(picture[letters][ink[letters][:, 0] > 0.99] > 0.6) > 0.97
         assert np.mean((picture - scene(j / 5))[around] > 0.25) < 0.005
+
+
+def churned(seed):
+    """A soft picture, bent at random: from frame to frame it moves as smoke does."""
+    coarse = np.random.default_rng(seed).normal(0, 40, (4, 6, 2))
+    places = np.dstack(np.mgrid[200:456, 200:584][::-1]) + cv2.resize(coarse, (384, 256), interpolation=cv2.INTER_CUBIC)
+    return cv2.remap(cv2.GaussianBlur(texture(), (0, 0), 3), places.astype(np.float32), None, cv2.INTER_CUBIC)
+
+
+@models
+def test_motion_that_cannot_be_followed_turns_soft(model):
+    clip = filmed([churned(seed) for seed in range(4)])
+    result = core.davsr.STVSR(clip, 4, 2, shutter=0, sigma=1, align="start", scene_cuts="off", model=model)
+    detail = [np.percentile(np.abs(cv2.Laplacian(frame[..., 1], cv2.CV_64F)), 99.9) for frame in video(result)]
+    keys, between, last = detail[::2], detail[1:-1:2], detail[-1]
+    assert np.mean(between) < 0.6 * np.mean(keys)
+    assert last < keys[-1]
 
 
 def test_alpha_follows_the_picture():

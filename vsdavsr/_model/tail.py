@@ -4,12 +4,13 @@ import torch
 from torch import Tensor, nn
 
 from .. import _ops as ops
-from .._ops import fused, sample, smooth, to_features, to_fields
+from .._ops import fused, sample, shifted, smooth, to_features, to_fields
 from .architecture import Architecture
-from .layers import HalfSize, each, length, softmax, squash
+from .layers import HalfSize, channel_sum, each, length, softmax, squash
 from .state import Key
 
 FEATURES = 8
+_CRUMPLED = 0.8  # the change in flow from pixel to pixel at which half of the picture is softened
 
 
 def _inverse(path: Tensor) -> Tensor:
@@ -17,9 +18,38 @@ def _inverse(path: Tensor) -> Tensor:
     return -sample(path, -path.detach())
 
 
+@fused
+def _draft(flows: Tensor, weights: Tensor, offset: Tensor, *planes: Tensor) -> tuple[Tensor, ...]:
+    """The blend at the source's size, and how much its warps stretch or fold the picture."""
+    moves = flows.split(2, 1)
+    terms = [*map(sample, planes, moves), *planes]
+    draft = sum((term * weight for term, weight in zip(terms, weights.split(1, 1), strict=False)), offset)
+    strains = [length(shifted(move, 1, 0) - move) + length(shifted(move, 0, 1) - move) for move in moves]
+    return draft, channel_sum(torch.cat(strains, 1) * weights.narrow(1, 0, len(moves))).detach()
+
+
+@fused
+def _fall_back(draft: Tensor, strain: Tensor, weights: Tensor, offset: Tensor) -> tuple[Tensor, ...]:
+    ratio = smooth(strain) / _CRUMPLED
+    square = ratio * ratio
+    kept = 1 / (1 + square * square)
+    return weights * kept, offset * kept + smooth(draft) * (1 - kept)
+
+
+def _blend(keys: list[Key], flows: Tensor, weights: Tensor, offset: Tensor, scale: int) -> Tensor:
+    """`ops.blend` of key frames, softened where a warp crumples them.
+
+    That draws fine wrinkles, which the eye sees at once but which cost too little for training to remove them.
+    """
+    draft, strain = _draft(flows, weights, offset, *(key.planes for key in keys))
+    weights, offset = _fall_back(draft, strain, weights, offset)
+    return ops.blend([key.picture for key in keys] * (weights.shape[1] // len(keys)), flows, weights, offset, scale)
+
+
 def extrapolate(key: Key, time: Tensor, scale: int) -> Tensor:
     """At the ends of a shot, motion simply goes on."""
-    return ops.blend([key.picture], _inverse(key.velocity * each(time)), torch.ones_like(key.gain), None, scale)
+    flow = _inverse(key.velocity * each(time))
+    return _blend([key], flow, torch.ones_like(key.gain), torch.zeros_like(key.planes), scale)
 
 
 @fused
@@ -112,13 +142,14 @@ class Tail(nn.Module):
 
     def forward(self, first: Key, second: Key, gap: Tensor, time: Tensor, scale: int, learned: bool = True) -> Tensor:
         """The frame at `time`, from 0 at `first` to 1 at `second`, which are `gap` apart."""
-        t, pictures = each(time), [first.picture, second.picture]
+        t = each(time)
         paths, bend = _paths(
             first.flows.narrow(1, 2, 2), second.flows.narrow(1, 0, 2), first.velocity, second.velocity, each(gap), t
         )
         flows, motion, mixed, mismatch, change = _follow(paths, first.planes, second.planes, t)
         if not learned:
-            return ops.blend(pictures, flows, torch.cat([1 - t, t], 1).expand_as(motion), None, scale)
+            weights = torch.cat([1 - t, t], 1).expand_as(motion)
+            return ops.blend([first.picture, second.picture], flows, weights, None, scale)
         blurred, change, gain = _soften(mixed, change, first.gain, second.gain)
         features = [
             ops.deform(key.features, flow)
@@ -128,4 +159,4 @@ class Tail(nn.Module):
         odds = torch.cat([1 - t, t, t * (1 - t)], 1).log()
         learnt = self.net(ops.join([*features, cues]))
         flows, weights, offset = _decide(learnt, flows, bend, motion, mixed, blurred, t, odds)
-        return ops.blend(pictures * 2, flows, weights, offset, scale)
+        return _blend([first, second], flows, weights, offset, scale)
