@@ -102,10 +102,10 @@ class Keys:
         frames = range(first, min(first + self.plan.window, self._length))
         wanted = [j for j in frames if not self._footage.shots.missing(j) and (j,) not in self._keys.values]
         made: dict[int, Key] = {}
-        release_buffers()
         for tile in whole.tiles(self.plan.tile):
             region = tile.grown(MARGIN, whole)
             stream = Stream(self._setup, self._footage, region)
+            release_buffers()  # tiles differ in size, so the gaps that they leave would add up
             for j in wanted:
                 key = stream.key(j)
                 if self._footage.frame(j).alpha is None:
@@ -117,6 +117,8 @@ class Keys:
                     scale = part.shape[2] // region.height
                     tile.crop(getattr(made[j], field.name), scale).copy_(tile.within(region).crop(part, scale))
         self._keys.values.update({(j,): key for j, key in made.items()})
+        del stream
+        release_buffers()
 
 
 def _blank(region: Region, whole: Region, like: Tensor) -> Tensor:
