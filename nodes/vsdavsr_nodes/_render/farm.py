@@ -166,3 +166,6 @@ def connect(workers: int | None, scheduler: str | None) -> Iterator[Farm]:
         except (OSError, ValueError) as error:
             raise InputError(f"--scheduler {scheduler}: no scheduler answers there ({error})") from error
         yield Farm(distributed, client)
+        if workers:
+            # The work is done, yet a worker would log a heartbeat that the shutdown cuts off as an error.
+            client.run(logging.disable, logging.ERROR, on_error="ignore")
