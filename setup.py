@@ -85,7 +85,7 @@ class Build(build_ext):
 
 kernels = Extension(
     "vsdavsr._kernels",
-    ["kernels/ops.cpp", "kernels/cpu.cpp"],
+    sorted(str(path) for path in Path("kernels").glob("*.cpp")),
     depends=[str(path) for path in Path("kernels").iterdir()],
     define_macros=[("TORCH_TARGET_VERSION", "0x020a000000000000")],  # the stable ABI of torch 2.10
     libraries=["torch_cpu"],

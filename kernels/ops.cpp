@@ -1,59 +1,16 @@
-// Registers the kernels with torch through its stable ABI, so one build serves later releases.
+// Registers the kernels with torch.
 // Every op writes into tensors that vsdavsr/_ops/native.py has allocated and laid out.
 // Its last argument is the instruction set on the CPU, and the stream on CUDA: so nothing here
 // links against a CUDA build of torch.
-#include <torch/csrc/stable/accelerator.h>
-#include <torch/csrc/stable/library.h>
-#include <torch/csrc/stable/ops.h>
-#include <torch/csrc/stable/tensor.h>
-
-#include <sys/mman.h>
-
 #include <algorithm>
-#include <optional>
-#include <vector>
 
 #include "cpu.h"
 #include "launch.h"
 #include "program.h"
+#include "tensors.h"
 
 namespace davsr {
 namespace {
-
-using torch::headeronly::ScalarType;
-using torch::stable::Tensor;
-using Maybe = std::optional<Tensor>;
-using Tensors = std::vector<Tensor>;
-
-Type type_of(const Tensor& t, bool integers) {
-  const ScalarType type = t.scalar_type();
-  if (integers && type == ScalarType::Byte) return Type::u8;
-  if (integers && type == ScalarType::UInt16) return Type::u16;
-  if (type == ScalarType::Half) return Type::f16;
-  if (type == ScalarType::BFloat16) return Type::bf16;
-  STD_TORCH_CHECK(type == ScalarType::Float, "expected fp32, fp16 or bf16");
-  return Type::f32;
-}
-
-View view(const Tensor& t, bool integers = false) {
-  STD_TORCH_CHECK(t.dim() == 4, "expected a tensor of 4 dimensions");
-  View v;
-  v.data = t.data_ptr();
-  v.type = type_of(t, integers);
-  v.n = t.size(0), v.c = t.size(1), v.h = t.size(2), v.w = t.size(3);
-  // torch leaves the stride of a dimension of size 1 arbitrary.
-  v.sn = t.stride(0), v.sc = t.stride(1), v.sh = t.stride(2), v.sw = v.w > 1 ? t.stride(3) : v.sc == 1 ? v.c : 1;
-  return v;
-}
-
-View view(const Maybe& t) { return t ? view(*t) : View{}; }
-
-// Checks a shape, unless the argument was left out.
-View shaped(const View& v, int n, int c, int h, int w) {
-  STD_TORCH_CHECK(!v.data || (v.n == n && v.c == c && v.h == h && v.w == w), "expected the shape [", n, ", ", c,
-                  ", ", h, ", ", w, "], got [", v.n, ", ", v.c, ", ", v.h, ", ", v.w, "]");
-  return v;
-}
 
 bool picture(const View& v) { return !v.data || v.interleaved(); }
 bool planes(const View& v) { return !v.data || (v.type == Type::f32 && (v.sw == 1 || v.w == 1)); }
@@ -87,16 +44,6 @@ void in_threads(const Args& args, int64_t target, int64_t count, int64_t grain) 
   torch::stable::parallel_for(0, count, grain, [&](int64_t begin, int64_t end) { run_rows(args, usable, begin, end); });
 }
 
-// Faulting fresh memory in 4 KiB at a time takes longer than filling it. Advice changes no contents,
-// so it may spill over onto the neighbours, which are mostly tensors too.
-void ask_for_huge_pages([[maybe_unused]] const View& v) {
-#ifdef MADV_HUGEPAGE
-  constexpr std::uintptr_t kPage = 2 << 20;
-  const std::uintptr_t first = std::uintptr_t(v.data), size = v.count() * (v.type == Type::f32 ? 4 : v.type == Type::u8 ? 1 : 2);
-  if (size >= kPage / 2) madvise(reinterpret_cast<void*>(first - first % kPage), (first % kPage + size) / kPage * kPage + kPage, MADV_HUGEPAGE);
-#endif
-}
-
 template <class Args>
 void run(const Args& args, const Tensor& out, int64_t target, int rows) {
   const View& v = output(args);
@@ -124,11 +71,6 @@ Band band(const Tensor& start, const Tensor& weight, int size) {
                       weight.is_contiguous() && start.numel() == size && weight.size(0) == size,
                   "the band does not fit the output");
   return {static_cast<int32_t*>(start.data_ptr()), static_cast<float*>(weight.data_ptr()), int(weight.size(1))};
-}
-
-const float* floats(const Tensor& t, int64_t count) {
-  STD_TORCH_CHECK(t.scalar_type() == ScalarType::Float && t.is_contiguous() && t.numel() == count, "expected ", count, " floats");
-  return static_cast<float*>(t.data_ptr());
 }
 
 void resample(Tensor source, Tensor row_start, Tensor row_weight, Tensor column_start, Tensor column_weight,

@@ -1,6 +1,7 @@
 """Nuke-style node graphs that compile to VapourSynth clips."""
 
-from ._graph.graph import Graph, GraphError, load
+from ._graph.compiler import GraphError
+from ._graph.graph import Graph, load
 from ._node import Node
 from ._nodes.composite import Colorspace, Merge, Wipe
 from ._nodes.files import Read, Viewer, Write

@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar
 import vapoursynth as vs
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, model_validator
 
-from vsdavsr._rates import parse_rate
+from vsdavsr._for_nodes import parse_rate
 
 from ._media.tags import describe
 from ._shot import Shot, steady
@@ -78,6 +78,8 @@ class Node(_Model):
         """Makes this node's clip from those of its inputs. Alpha, if there is any, is in `_Alpha`."""
         raise NotImplementedError(f"{type(self).__name__} has no apply method")
 
+    # The rest are hooks for the Compiler, and for it alone. Their underscores keep them out of the public surface.
+
     def _sources(self) -> list[str]:
         """Every node that this one names."""
         return self.inputs
@@ -89,6 +91,14 @@ class Node(_Model):
     def _paths(self) -> dict[str, str]:
         """The knobs that hold a path."""
         return {}
+
+    def _files(self, context: Context) -> list[Path]:
+        """The footage that this node reads."""
+        return []
+
+    def _weights(self, context: Context) -> Path | None:
+        """The file of the model that this node runs."""
+        return None
 
     def _connect(self, context: Context, *shots: Shot) -> Shot:
         clip = self.apply(*(shot.joined() for shot in shots))

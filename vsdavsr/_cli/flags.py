@@ -11,7 +11,7 @@ from .._options import Options, explain
 from .._rates import parse_rate
 
 if TYPE_CHECKING:
-    from vsdavsr_nodes._render.runner import Runner
+    from vsdavsr_nodes._for_commands import Runner
 
     FilterFlags = Any
 else:
@@ -68,8 +68,7 @@ class RenderFlags:
     """Source frames in each part: 12 to 240 by the length, if not given."""
 
     def runner(self) -> "Runner":
-        from vsdavsr_nodes._render.job import Policy
-        from vsdavsr_nodes._render.runner import Runner
+        from vsdavsr_nodes._for_commands import Policy, Runner
 
         from . import console
 

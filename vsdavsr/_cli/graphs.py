@@ -35,12 +35,11 @@ def render(
         writes: The Write nodes to render; all that are enabled, if not given.
     """
     from vsdavsr_nodes import Write
-    from vsdavsr_nodes._graph.graph import load_with
-    from vsdavsr_nodes._render.job import Job
+    from vsdavsr_nodes._for_commands import Job, compiler_for
 
-    loaded = load_with(graph, settings or ())
+    loaded = compiler_for(graph, settings or ())
     enabled = [name for name, node in loaded.nodes.items() if isinstance(node, Write) and not node.disable]
-    names = [loaded._find(name) for group in writes for name in group.split(",")] if writes else enabled
+    names = [loaded.find(name) for group in writes for name in group.split(",")] if writes else enabled
     if stray := [name for name in names if name not in enabled]:
         raise InputError(f"{graph}: -X {stray[0]}: it is not an enabled Write node")
     if not names:
@@ -56,10 +55,9 @@ def view(graph: Path, /, *, settings: Settings = None) -> int:
     Args:
         graph: A graph file. Reloading in vsview reads it again.
     """
-    from vsdavsr_nodes._graph.graph import load_with
-    from vsdavsr_nodes._graph.viewing import viewers
+    from vsdavsr_nodes._for_commands import compiler_for, viewers
 
-    viewers(load_with(graph, settings or ()))
+    viewers(compiler_for(graph, settings or ()))
     if find_spec("vsview") is None:
         raise InputError("davsr view needs vsview: install vsdavsr with its extra, vsdavsr[view]")
     with tempfile.TemporaryDirectory() as folder:
@@ -78,11 +76,10 @@ def draw(graph: Path, picture: Path, /, *, overwrite: bool = False) -> None:
         picture: The PNG file to write.
         overwrite: Replace the picture if it exists.
     """
-    from vsdavsr_nodes import load
-    from vsdavsr_nodes._graph import drawing
+    from vsdavsr_nodes._for_commands import compiler_for, draw
 
     from .._tools.pictures import check_target, save_picture
 
     check_target(picture, overwrite)
-    save_picture(drawing.draw(load(graph)), picture)
+    save_picture(draw(compiler_for(graph)), picture)
     say(f"wrote {picture}")

@@ -12,9 +12,7 @@ from .flags import FilterFlags, RenderFlags, WriteFlags, filter_arguments, frame
 
 
 def _pairs(inputs: list[Path], output: Path, extension: str | None) -> Iterator[tuple[Path, Path]]:
-    from vsdavsr_nodes._media.codecs import CONTAINERS
-    from vsdavsr_nodes._media.folders import clips_in
-    from vsdavsr_nodes._media.sequence import DATATYPES, is_image
+    from vsdavsr_nodes._for_commands import CONTAINERS, DATATYPES, clips_in, is_image
 
     writable = CONTAINERS.keys() | DATATYPES.keys()
     clips = [clip for path in inputs for clip in (clips_in(path) if path.is_dir() else [path])]
@@ -45,16 +43,15 @@ def _pairs(inputs: list[Path], output: Path, extension: str | None) -> Iterator[
 
 
 def _graph(read: dict[str, Any], kind: str, knobs: dict[str, Any], write: dict[str, Any]) -> Any:
-    from vsdavsr_nodes import Graph
-    from vsdavsr_nodes._graph.schema import make_node
+    from vsdavsr_nodes._for_commands import Compiler, make_node
 
     described = {"Read": read, kind: {"input": "Read"} | knobs, "Write": {"input": kind} | write}
     try:
-        graph = Graph({name: make_node({"class": name} | data) for name, data in described.items()})
+        return Compiler(
+            {name: make_node({"class": name} | data) for name, data in described.items()}, names_nodes=False
+        )
     except InputError as error:
         raise InputError(str(error).replace("knob file", write["file"]).replace("knob ", "--", 1)) from error
-    graph._named = False
-    return graph
 
 
 def run(
@@ -78,7 +75,7 @@ def run(
         source_fps: The rate of an input sequence; 24 if not given.
         extension: The kind of file to write into an output folder; the input's own if not given.
     """
-    from vsdavsr_nodes._render.job import Job
+    from vsdavsr_nodes._for_commands import Job
 
     if len(paths) < 2:
         raise InputError("run takes one or more inputs, and then the output")
@@ -144,7 +141,7 @@ def degrade(
         seed: Of the noise.
         overwrite: Replace an output that exists.
     """
-    from vsdavsr_nodes._render.job import Job
+    from vsdavsr_nodes._for_commands import Job
 
     output = vars(write or WriteFlags()) | {"file": str(target)}
     if target.suffix.lower() == ".mkv" and output["quality"] is None:

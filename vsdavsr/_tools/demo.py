@@ -6,8 +6,7 @@ import numpy as np
 import vapoursynth as vs
 
 from vsdavsr_nodes import STVSR, Degrade, Graph, Node, Read, Viewer, Write
-from vsdavsr_nodes._render.job import Job
-from vsdavsr_nodes._render.runner import Runner
+from vsdavsr_nodes._for_commands import Compiler, Job, Runner
 
 from .._errors import InputError
 from .pictures import captioned, clip_of, pixels, save_picture
@@ -27,7 +26,7 @@ def make_demo(folder: Path, overwrite: bool, runner: Runner) -> None:
     small, restored, both, still, file = _FILES
     if not overwrite and (present := [name for name in _FILES if (folder / name).exists()]):
         raise InputError(f"{folder / present[0]}: it exists already: give --overwrite to replace it")
-    camera = Graph(
+    camera = Compiler(
         {
             "Street": _Street(),
             "Camera": Degrade(input="Street"),
@@ -43,10 +42,10 @@ def make_demo(folder: Path, overwrite: bool, runner: Runner) -> None:
         "Compare": Viewer(inputs=["Read1", "Up"]),
         "Write2": Write(input="Compare", file=both),
     }
-    graph = Graph(nodes, folder)
+    graph = Compiler(nodes, folder)
     runner.run([Job(graph, "Write1"), Job(graph, "Write2")])
-    graph.save(folder / file)
-    before, after = np.hsplit(pixels(graph.clip("Compare").resize.Point(format=vs.RGB24).get_frame(61)), 2)
+    Graph(nodes, folder).save(folder / file)
+    before, after = np.hsplit(pixels(graph.shot("Compare").clip.resize.Point(format=vs.RGB24).get_frame(61)), 2)
     save_picture(
         np.hstack([captioned(before, "160x90 at 12 fps, bicubic"), captioned(after, "vsdavsr: 640x360 at 60 fps")]),
         folder / still,

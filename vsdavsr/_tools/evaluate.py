@@ -9,13 +9,8 @@ import cv2
 import numpy as np
 import vapoursynth as vs
 
-from vsdavsr_nodes import STVSR, Degrade, Graph, Node, Read
-from vsdavsr_nodes._convert import converted
-from vsdavsr_nodes._media.codecs import choose_encoder
-from vsdavsr_nodes._media.folders import clips_in
-from vsdavsr_nodes._media.movie_in import MOVIE_SUFFIXES
-from vsdavsr_nodes._media.movie_out import encode_part
-from vsdavsr_nodes._shot import Shot
+from vsdavsr_nodes import STVSR, Degrade, Node, Read
+from vsdavsr_nodes._for_commands import MOVIE_SUFFIXES, Compiler, Shot, choose_encoder, clips_in, converted, encode_part
 
 from .._errors import InputError
 from .pictures import pixels
@@ -59,9 +54,8 @@ def _clips(path: Path) -> dict[str, Path]:
 
 
 def _shot(*nodes: Node) -> Shot:
-    graph = Graph({str(index): node for index, node in enumerate(nodes)})
-    graph._named = False
-    return graph._shot(str(len(nodes) - 1))
+    graph = Compiler({str(index): node for index, node in enumerate(nodes)}, names_nodes=False)
+    return graph.shot(str(len(nodes) - 1))
 
 
 def _restored(truth: Path, task: str, arguments: dict[str, Any], scratch: Path) -> Shot:

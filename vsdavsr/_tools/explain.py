@@ -10,7 +10,8 @@ import torch
 import vapoursynth as vs
 from torch import Tensor
 
-from vsdavsr_nodes import Graph, Read
+from vsdavsr_nodes import Read
+from vsdavsr_nodes._for_commands import Compiler
 
 from .._engine.display import flow_picture, residual_picture
 from .._engine.frames import Region
@@ -42,9 +43,8 @@ def _pane(picture: Tensor, width: int, *lines: str) -> np.ndarray:
 def explanation(path: Path, number: int | None, arguments: dict[str, Any]) -> np.ndarray:
     if unused := sorted(arguments.keys() & _NO_EFFECT):
         raise InputError(f"--{unused[0].replace('_', '-')} has no effect on the steps of one source frame")
-    graph = Graph({"Read": Read(file=path)})
-    graph._named = False
-    shot, options = graph._shot("Read"), Options(**arguments, fps_factor=1, tile=0)
+    graph = Compiler({"Read": Read(file=path)}, names_nodes=False)
+    shot, options = graph.shot("Read"), Options(**arguments, fps_factor=1, tile=0)
     number = (shot.first + shot.last) // 2 if number is None else number
     if not shot.first <= number <= shot.last:
         raise InputError(f"--frame must be {shot.first} to {shot.last}, not {number}")

@@ -5,7 +5,7 @@ from collections import defaultdict
 import cv2
 import numpy as np
 
-from .graph import Graph
+from .compiler import Compiler
 
 _BOX, _PITCH = (220, 52), (250, 100)
 _COLOURS = {
@@ -24,9 +24,9 @@ def _label(canvas: np.ndarray, text: str, x: int, y: int, size: float) -> None:
     cv2.putText(canvas, text, (x - width // 2, y), cv2.FONT_HERSHEY_SIMPLEX, size, (15, 15, 15), 1, cv2.LINE_AA)
 
 
-def draw(graph: Graph) -> np.ndarray:
+def draw(graph: Compiler) -> np.ndarray:
     """uint8 RGB."""
-    sources = {name: [graph._find(source) for source in graph.nodes[name]._sources()] for name in graph._order()}
+    sources = {name: graph.sources(name) for name in graph.order()}
     rows: dict[str, int] = {}
     for name, inputs in sources.items():
         rows[name] = 1 + max((rows[source] for source in inputs), default=-1)
@@ -67,7 +67,7 @@ def draw(graph: Graph) -> np.ndarray:
             canvas,
             f"{kind} (disabled)"
             if node.disable
-            else " ".join([kind, node.label or node._paths().get("file", "").rpartition("/")[2]]).strip(),
+            else " ".join([kind, node.label or graph.path_knobs(name).get("file", "").rpartition("/")[2]]).strip(),
             x,
             y + 17,
             0.45,

@@ -5,7 +5,7 @@ import json
 
 from pydantic.fields import FieldInfo
 
-from vsdavsr._options import Options
+from vsdavsr._for_nodes import Options
 
 from .._node import Node
 from .registry import BUILT_IN

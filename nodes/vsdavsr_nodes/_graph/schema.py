@@ -5,8 +5,7 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic import ValidationError
 
-from vsdavsr._errors import InputError
-from vsdavsr._options import Options, refusal
+from vsdavsr._for_nodes import InputError, Options, refusal
 
 from .._node import Node
 from .registry import hint, match, node_classes

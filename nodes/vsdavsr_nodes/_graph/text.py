@@ -10,7 +10,7 @@ from typing import Any
 
 import yaml
 
-from vsdavsr._errors import InputError
+from vsdavsr._for_nodes import InputError
 
 MAX_BYTES = 2**20
 MAX_DEPTH = 16

@@ -3,22 +3,23 @@
 from pathlib import Path
 
 from .._nodes.files import Viewer
-from .graph import Graph, load_with
+from .compiler import Compiler
+from .graph import compiler_for
 
 
-def viewers(graph: Graph) -> list[str]:
+def viewers(graph: Compiler) -> list[str]:
     names = [name for name, node in graph.nodes.items() if isinstance(node, Viewer) and not node.disable]
     if not names:
-        raise graph._error("there is no enabled Viewer node to show")
+        raise graph.error("there is no enabled Viewer node to show")
     return names
 
 
 def show(path: str, settings: list[str]) -> None:
     from vsview import set_output
 
-    graph = load_with(Path(path), settings)
+    graph = compiler_for(Path(path), settings)
     for index, name in enumerate(viewers(graph)):
-        shot = graph._shot(name)
+        shot = graph.shot(name)
         # vsview refuses untagged colour. These values serve only where a tag is missing.
         tagged = shot.clip.resize.Point(matrix_in_s="709", transfer_in_s="709", primaries_in_s="709")
         set_output(tagged, index, name, alpha=shot.alpha)

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from vsdavsr._errors import InputError
+from vsdavsr._for_nodes import InputError
 
 from .movie_in import MOVIE_SUFFIXES
 from .sequence import is_image

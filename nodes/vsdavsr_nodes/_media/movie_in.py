@@ -12,7 +12,7 @@ from statistics import median_low
 import av
 import vapoursynth as vs
 
-from vsdavsr._errors import InputError
+from vsdavsr._for_nodes import InputError
 
 from .._shot import Clock, Shot, steady
 from .packets import demuxed, exact, open_movie, picture_stream

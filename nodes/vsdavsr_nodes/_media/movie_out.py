@@ -11,7 +11,7 @@ import av
 import numpy as np
 import vapoursynth as vs
 
-from vsdavsr._files import replacing
+from vsdavsr._for_nodes import replacing
 
 from .._shot import Shot
 from . import matroska

@@ -7,7 +7,7 @@ from pathlib import Path
 import av
 from av.container import InputContainer
 
-from vsdavsr._errors import InputError
+from vsdavsr._for_nodes import InputError
 
 # In seconds. A smaller step back is jitter, and a smaller step on is lost frames.
 _BACK, _ON = Fraction(1, 10), 10

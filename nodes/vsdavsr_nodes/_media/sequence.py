@@ -10,8 +10,7 @@ import numpy as np
 import OpenImageIO as oiio
 import vapoursynth as vs
 
-from vsdavsr._errors import InputError
-from vsdavsr._files import replacing
+from vsdavsr._for_nodes import InputError, replacing
 
 from .._convert import LINEAR, UNSPECIFIED
 from .._shot import Colour, Shot, steady

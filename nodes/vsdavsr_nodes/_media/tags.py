@@ -4,7 +4,7 @@ import warnings
 
 import vapoursynth as vs
 
-from vsdavsr._filter import props as tags
+from vsdavsr._for_nodes import props as tags
 
 from .._shot import Clock, Colour, Shot
 

@@ -2,15 +2,24 @@
 
 from dataclasses import replace
 from fractions import Fraction
+from pathlib import Path
 from typing import Any, Literal
 
 import vapoursynth as vs
 from pydantic import Field, create_model
 
-from vsdavsr._api import build
-from vsdavsr._errors import InputError
-from vsdavsr._files import SHIPPED
-from vsdavsr._options import MATRICES, MAX_FACTOR, Options, exact_factor
+from vsdavsr._for_nodes import (
+    MATRICES,
+    MAX_FACTOR,
+    SHIPPED,
+    InputError,
+    Options,
+    automatic_tile,
+    build,
+    degraded,
+    exact_factor,
+    locate_weights,
+)
 
 from .._convert import converted, in_float, in_format_of, resized
 from .._media.movie_in import with_clock
@@ -21,8 +30,6 @@ from .time import at_rate, stretched
 
 
 def _restored(shot: Shot, options: Options, context: Context) -> Shot:
-    from vsdavsr._filter.setup import automatic_tile  # only now, since it loads torch
-
     if shot.interlaced:
         raise InputError("the footage is interlaced: give --deinterlace, or set deinterlace on its Read node")
     if options.model not in SHIPPED:
@@ -53,6 +60,10 @@ class _Modelled(Node):
     def _paths(self) -> dict[str, str]:
         model = self._arguments()["model"]
         return {} if model in SHIPPED else {"model": model}
+
+    def _weights(self, context: Context) -> Path:
+        model = self._arguments()["model"]
+        return locate_weights(model if model in SHIPPED else str(context.path(model)))
 
 
 _Options: Any = Options  # as with the base of Node
@@ -138,8 +149,6 @@ class Degrade(Node):
     seed: int = Field(0, ge=0, description="Of the noise.")
 
     def _connect(self, context: Context, *shots: Shot) -> Shot:
-        from vsdavsr._filter.degrade import degraded  # only now, since it loads torch
-
         shot = shots[0]
         small = degraded(shot.joined(), **self.model_dump(exclude=set(Node.model_fields)))
         result = replace(

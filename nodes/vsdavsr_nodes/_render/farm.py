@@ -10,11 +10,9 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from vsdavsr import __version__
-from vsdavsr._errors import InputError
-from vsdavsr._files import ESTIMATOR, SHIPPED, locate_weights
+from vsdavsr._for_nodes import ESTIMATOR, SHIPPED, InputError, __version__, locate_weights
 
-from .._graph.graph import Graph
+from .._graph.compiler import Compiler
 from .._graph.schema import make_node, node_data
 from .job import Job
 from .record import digest, weight_files
@@ -51,8 +49,8 @@ def _job(text: str) -> Job:
     order = json.loads(text)
     if difference := _difference(_inspect(order["models"], order["parts"]), order["identity"]):
         raise InputError(f"a worker is refused: {difference}")
-    graph = Graph({name: make_node(data) for name, data in order["nodes"].items()}, order["folder"])
-    graph._context.tiles.update(order["tiles"])
+    graph = Compiler({name: make_node(data) for name, data in order["nodes"].items()}, Path(order["folder"]))
+    graph.context.tiles.update(order["tiles"])
     job = Job(graph, order["write"], range(*order["numbers"]) if order["numbers"] else None)
     job.open()
     return job
@@ -106,8 +104,7 @@ class Farm:
     def render(self, job: Job, advance: Callable[[int], None], say: Callable[[str], None]) -> None:
         graph, numbers = job.graph, job.numbers
         models = [
-            str(path) if graph.nodes[name]._paths() else path.stem
-            for name, path in weight_files(graph, job.name).items()
+            str(path) if graph.path_knobs(name) else path.stem for name, path in weight_files(graph, job.name).items()
         ]
         identity = _inspect(models, str(job.folder))
         try:
@@ -125,7 +122,7 @@ class Farm:
             say("the scheduler has no workers yet: waiting for one")
         order = {
             "nodes": {name: node_data(node) for name, node in graph.nodes.items()},
-            "folder": str(graph._context.folder),
+            "folder": str(graph.context.folder),
             "write": job.name,
             "numbers": numbers and (numbers.start, numbers.stop, numbers.step),
             "tiles": job.record.tiles,

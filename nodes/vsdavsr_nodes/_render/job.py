@@ -13,13 +13,12 @@ from pathlib import Path
 
 import vapoursynth as vs
 
-from vsdavsr._errors import InputError
-from vsdavsr._files import write_whole
+from vsdavsr._for_nodes import InputError, write_whole
 
-from .._graph.graph import Graph
+from .._graph.compiler import Compiler
 from .._media.sequence import DATATYPES
 from .._node import KnobError
-from .._nodes.files import Read, Write
+from .._nodes.files import Write
 from .._nodes.time import trimmed
 from . import record
 from .output import Images, open_output
@@ -37,12 +36,12 @@ class Policy:
 
 
 class Job:
-    def __init__(self, graph: Graph, name: str, numbers: range | None = None) -> None:
+    def __init__(self, graph: Compiler, name: str, numbers: range | None = None) -> None:
         """`numbers` are frame numbers; None takes the node's own range."""
         node = graph.nodes[name]
         assert isinstance(node, Write)
         self.graph, self.name, self.numbers, self._node = graph, name, numbers, node
-        self.path = graph._context.path(node.file)
+        self.path = graph.context.path(node.file)
         # Ranges of one sequence may render at the same time, so each has a folder of its own.
         label = f".{numbers[0]}-{numbers[-1]}" if numbers and self.path.suffix.lower() in DATATYPES else ""
         self.folder = self.path.with_name(f"{self.path.name}{label}.parts")
@@ -51,8 +50,8 @@ class Job:
 
     def open(self) -> None:
         """Compiles the graph."""
-        shot, node, numbers = self.graph._shot(self.name), self._node, self.numbers
-        with self.graph._blaming(self.name):
+        shot, node, numbers = self.graph.shot(self.name), self._node, self.numbers
+        with self.graph.blaming(self.name):
             self.output = open_output(self.path, shot, node)
             if numbers and not shot.first <= numbers[0] <= numbers[-1] <= shot.last:
                 raise InputError(f"frames {numbers[0]}-{numbers[-1]} are outside {shot.first}-{shot.last}")
@@ -74,7 +73,7 @@ class Job:
                     f"{self.path}: a render of it is unfinished: give --resume to go on, or --overwrite to start again"
                 )
             stored = Record.load(self.folder)
-            self.graph._context.tiles.update(stored.tiles)
+            self.graph.context.tiles.update(stored.tiles)
         self.open()
         self._check_files(policy, stored is not None)
         if self.finished:
@@ -84,7 +83,7 @@ class Job:
             raise InputError(f"{self.path}: cannot resume, since {change}. Give --overwrite alone to start again")
         self._resuming = stored is not None
         self.record = stored or record.new_record(
-            nodes, self.frames, self._part_starts(policy), dict(self.graph._context.tiles)
+            nodes, self.frames, self._part_starts(policy), dict(self.graph.context.tiles)
         )
         spans = [
             range(start, stop, self.frames.step)
@@ -95,8 +94,8 @@ class Job:
     def _check_files(self, policy: Policy, resuming: bool) -> None:
         targets = self.output.files(self.frames)
         present = [path for path in targets if path.exists()]
-        reads = [node for name in self.graph._upstream(self.name) if isinstance(node := self.graph.nodes[name], Read)]
-        inputs = {_identity(file) for node in reads for file in node._files(self.graph._context)} if present else set()
+        upstream = self.graph.upstream(self.name) if present else []
+        inputs = {_identity(file) for name in upstream for file in self.graph.input_files(name)}
         for path in present:
             if _identity(path) in inputs:
                 raise InputError(f"{path}: the output is the input itself")

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import vapoursynth as vs
 
-from vsdavsr._files import write_whole
+from vsdavsr._for_nodes import write_whole
 
 from .._convert import BT709, LINEAR, SRGB, converted, recoloured
 from .._media.codecs import CONTAINERS, choose_encoder

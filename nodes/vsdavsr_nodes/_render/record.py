@@ -6,11 +6,9 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from vsdavsr import __version__
-from vsdavsr._errors import InputError
-from vsdavsr._files import locate_weights, write_whole
+from vsdavsr._for_nodes import InputError, __version__, write_whole
 
-from .._graph.graph import Graph
+from .._graph.compiler import Compiler
 from .._nodes.files import Read
 
 VERSION = 1
@@ -74,25 +72,20 @@ def kept_weights(folder: Path, weights: str) -> Path:
     return folder / f"{weights[:16]}.safetensors"
 
 
-def weight_files(graph: Graph, write: str) -> dict[str, Path]:
-    files = {}
-    for name in graph._upstream(write):
-        node = graph.nodes[name]
-        if isinstance(model := getattr(node, "model", None), str) and hasattr(node, "_arguments") and not node.disable:
-            files[name] = locate_weights(str(graph._context.path(model)) if node._paths() else model)
-    return files
+def weight_files(graph: Compiler, write: str) -> dict[str, Path]:
+    return {name: path for name in graph.upstream(write) if (path := graph.weights(name))}
 
 
-def fingerprint(graph: Graph, write: str) -> dict[str, dict[str, Any]]:
+def fingerprint(graph: Compiler, write: str) -> dict[str, dict[str, Any]]:
     nodes = {}
-    for name in graph._upstream(write):
+    for name in graph.upstream(write):
         node = graph.nodes[name]
         knobs = {"class": type(node).__name__} | node.model_dump(
             mode="json", exclude_defaults=True, exclude={"label", "file"}
         )
         if isinstance(node, Read):
             # Each task of a farm would read a whole sequence, so its frames count by size and date.
-            files = node._files(graph._context)
+            files = graph.input_files(name)
             listing = repr([(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files])
             knobs["file"] = digest(files[0]) if len(files) == 1 else hashlib.sha256(listing.encode()).hexdigest()
         nodes[name] = knobs

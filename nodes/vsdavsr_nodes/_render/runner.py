@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from typing import Protocol, Self
 
-from vsdavsr._errors import InputError
+from vsdavsr._for_nodes import InputError
 
 from . import farm
 from .job import Job, Policy
@@ -38,7 +38,7 @@ class Runner:
         """Every job is checked before any starts."""
         owners: dict[object, Job] = {}
         for job in jobs:
-            job.graph._context.memory_share = 1 / (self._workers or 1)
+            job.graph.context.memory_share = 1 / (self._workers or 1)
             job.check(self._policy)
             for path in job.output.files(job.frames):
                 if owners.setdefault(path, job) is not job:

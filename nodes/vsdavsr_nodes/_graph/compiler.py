@@ -1,0 +1,118 @@
+"""Checks a graph's wiring, and compiles it lazily to VapourSynth clips. The only caller of a node's hooks."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
+from pathlib import Path
+
+import vapoursynth as vs
+
+from vsdavsr._for_nodes import InputError
+
+from .._node import Context, KnobError, Node
+from .._shot import Shot
+from .registry import hint, match
+
+LONGEST_CHAIN = 200
+
+
+class GraphError(InputError):
+    """A graph is wrong, or does not suit its footage. The message names the file, the node and the knob."""
+
+
+class Compiler:
+    """What stands behind the public `Graph`. Renders, commands and viewers work with this."""
+
+    def __init__(self, nodes: Mapping[str, Node], folder: Path = Path(), names_nodes: bool = True) -> None:
+        """Without `names_nodes`, errors name a knob as a flag: `davsr run` hides its graph."""
+        self.nodes, self.context, self.names_nodes = dict(nodes), Context(folder.absolute()), names_nodes
+        self.file: Path | None = None  # that errors name
+        self._shots: dict[str, Shot] = {}
+
+    def sources(self, name: str) -> list[str]:
+        """Every node that a node names."""
+        return [self.find(source) for source in self.nodes[name]._sources()]
+
+    def path_knobs(self, name: str) -> dict[str, str]:
+        return self.nodes[name]._paths()
+
+    def input_files(self, name: str) -> list[Path]:
+        """The footage that a node reads."""
+        return self.nodes[name]._files(self.context)
+
+    def weights(self, name: str) -> Path | None:
+        """The file of the model that a node runs, if it runs one."""
+        return None if self.nodes[name].disable else self.nodes[name]._weights(self.context)
+
+    def error(self, message: str) -> GraphError:
+        return GraphError(f"{self.file}: {message}" if self.file else message)
+
+    @contextmanager
+    def blaming(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except GraphError:
+            raise
+        except (InputError, KnobError, vs.Error) as error:
+            message = str(error).strip().splitlines()[-1].removeprefix("STVSR: ")
+            raise self.error(
+                f"node {name}: {message}"
+                if self.names_nodes
+                else message.removeprefix("knob file: ").replace("knob ", "--", 1)
+            ) from error
+
+    def find(self, name: str) -> str:
+        found = match(name, self.nodes) if name not in self.nodes else name
+        if found is None:
+            raise self.error(f"there is no node {name}: {hint(name, self.nodes)}")
+        return found
+
+    def order(self) -> list[str]:
+        """Checks the wiring, and returns the names with each after its inputs."""
+        edges = {}
+        for name, node in self.nodes.items():
+            fewest, most = node.arity
+            if not fewest <= len(node.inputs) <= (len(node.inputs) if most is None else most):
+                wanted = (
+                    f"at least {fewest}" if most is None else str(fewest) if fewest == most else f"{fewest} to {most}"
+                )
+                problem = "missing input" if len(node.inputs) < fewest else "too many inputs"
+                raise self.error(f"node {name}: knob input: {problem}: it takes {wanted}, and has {len(node.inputs)}")
+            for source in node._sources():
+                if source not in self.nodes and match(source, self.nodes) is None:
+                    knob = "input" if source in node.inputs else "mask"
+                    others = (other for other in self.nodes if other != name)
+                    raise self.error(f"node {name}: knob {knob}: there is no node {source}: {hint(source, others)}")
+            edges[name] = [self.find(source) for source in node._sources()]
+        try:
+            order = list(TopologicalSorter(edges).static_order())
+        except CycleError as error:
+            raise self.error(
+                f"node {error.args[1][0]}: knob input: the inputs form a cycle: {' -> '.join(error.args[1])}"
+            ) from error
+        depths: dict[str, int] = {}
+        for name in order:
+            depths[name] = 1 + max((depths[source] for source in edges[name]), default=0)
+            if depths[name] > LONGEST_CHAIN:
+                raise self.error(f"node {name}: a chain of nodes may be up to {LONGEST_CHAIN} long")
+        return order
+
+    def upstream(self, name: str) -> list[str]:
+        """The nodes that a node's clip depends on, ending with itself."""
+        order, needed = self.order(), {self.find(name)}
+        for other in reversed(order):
+            if other in needed:
+                needed.update(map(self.find, self.nodes[other]._used()))
+        return [other for other in order if other in needed]
+
+    def shot(self, name: str) -> Shot:
+        for other in self.upstream(name):
+            if other not in self._shots:
+                node = self.nodes[other]
+                shots = [self._shots[self.find(source)] for source in node._used()]
+                with self.blaming(other):
+                    self._shots[other] = (
+                        shots[0] if node.disable and shots else node._connect(replace(self.context, name=other), *shots)
+                    )
+        return self._shots[self.find(name)]
