@@ -1,0 +1,25 @@
+"""Stored weights keep giving the picture that they gave. The references of format 1 were made by release 1.0.0."""
+
+import json
+
+import cv2
+import numpy as np
+import pytest
+
+from helpers import ROOT
+from pinned import CASES, render
+
+# A fortieth of an 8-bit code value: room for another order of summing, and for nothing else.
+ALLOWED = 1e-4
+# Tiles keep key frames at half precision, so a rounding error can flip a last bit there.
+ALLOWED_IN_TILES = 1e-3
+
+
+@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("folder", sorted((ROOT / "tests/stored").glob("format-*")), ids=lambda path: path.name)
+def test_every_pixel_is_as_it_was(folder, case):
+    column, settings = render(folder, case)
+    assert settings == json.loads((folder / "settings.json").read_text())[case]
+    error = np.abs(column - cv2.imread(str(folder / f"{case}.png"), cv2.IMREAD_UNCHANGED) / 65535)
+    assert error.max() < (ALLOWED_IN_TILES if case == "tiled" else ALLOWED)
+    assert error.mean() < 1e-5
