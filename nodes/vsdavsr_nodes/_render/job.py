@@ -1,12 +1,10 @@
 """One Write node over one range of frames: its checks, its parts, and its folder of unfinished work."""
 
-import errno
-import fcntl
 import math
 import os
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -21,6 +19,7 @@ from .._node import KnobError
 from .._nodes.files import Write
 from .._nodes.time import trimmed
 from . import record
+from .lock import locked
 from .output import Images, open_output
 from .record import Record
 
@@ -121,20 +120,7 @@ class Job:
     @contextmanager
     def claimed(self) -> Iterator[None]:
         """Holds the folder for this process, and removes it once it has nothing worth keeping."""
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            lock = (self.folder / "lock").open("w")
-        except OSError as error:
-            if error.errno == errno.ENOSPC:
-                raise
-            raise InputError(f"{self.path}: cannot write in {self.path.parent} ({error.strerror})") from error
-        with lock:
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError as error:
-                raise InputError(f"{self.path}: another process is rendering it") from error
-            except OSError:
-                pass  # some network file systems have no locks
+        with locked(self.folder, self.path):
             self._clear("*.partial*" if self._resuming else "*")
             for path in record.weight_files(self.graph, self.name).values():
                 write_whole(record.kept_weights(self.folder, record.digest(path)), path.read_bytes())
@@ -144,9 +130,6 @@ class Job:
             finally:
                 if self.finished or not (any(self.folder.glob("[0-9]*.part")) or self._left_frames()):
                     self._clear("*")
-                    (self.folder / "lock").unlink()
-                    with suppress(OSError):  # it holds files of somebody else
-                        self.folder.rmdir()
 
     def _left_frames(self) -> bool:
         return isinstance(self.output, Images) and self.output.files(self.frames[:1])[0].exists()
