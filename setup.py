@@ -49,8 +49,8 @@ class Build(build_ext):
         wanted, nvcc = os.environ.get("VSDAVSR_CUDA"), find_nvcc()
         if wanted == "0" or (nvcc is None and wanted != "1"):
             return
-        target = Path(self.build_temp, "launch.o")
-        target.parent.mkdir(parents=True, exist_ok=True)
+        objects = {source: Path(self.build_temp, f"{source.name}.o") for source in sorted(Path("kernels").glob("*.cu"))}
+        Path(self.build_temp).mkdir(parents=True, exist_ok=True)
         try:
             known = subprocess.check_output([nvcc or "nvcc", "--list-gpu-code"], text=True).split()
             chosen = [number for number in GPU_ARCHITECTURES if f"sm_{number}" in known]
@@ -58,16 +58,15 @@ class Build(build_ext):
             codes += [f"-gencode=arch=compute_{number},code=compute_{number}" for number in chosen[-1:]]
             flags = ["-O3", "-std=c++20", "--threads=0", "--expt-relaxed-constexpr", "-Xcompiler=-fPIC"]
             includes = [f"-I{directory}" for directory in ext.include_dirs]
-            subprocess.run(
-                [nvcc or "nvcc", *flags, *codes, *includes, "-c", "kernels/launch.cu", "-o", target], check=True
-            )
+            for source, target in objects.items():
+                subprocess.run([nvcc or "nvcc", *flags, *codes, *includes, "-c", source, "-o", target], check=True)
         except (OSError, subprocess.CalledProcessError) as error:
             if wanted == "1":
                 raise SystemExit(f"the CUDA kernels did not compile: {error}") from error
             self.warn(f"building without the CUDA kernels: {error}")
             return
         toolkit = Path(nvcc or "nvcc").resolve().parents[1]
-        ext.extra_objects.append(str(target))
+        ext.extra_objects += map(str, objects.values())
         ext.define_macros.append(("DAVSR_CUDA", None))
         # A static runtime, so that the same file loads where there is no CUDA at all.
         ext.library_dirs += [str(toolkit / "lib64"), str(toolkit / "lib")]
@@ -86,7 +85,7 @@ class Build(build_ext):
 kernels = Extension(
     "vsdavsr._kernels",
     sorted(str(path) for path in Path("kernels").glob("*.cpp")),
-    depends=[str(path) for path in Path("kernels").iterdir()],
+    depends=[str(path) for path in Path("kernels").rglob("*.*")],
     define_macros=[("TORCH_TARGET_VERSION", "0x020a000000000000")],  # the stable ABI of torch 2.10
     libraries=["torch_cpu"],
     extra_compile_args=[

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from .._model.hardware import free_memory, release_buffers
+from .._hardware import free_memory, release_buffers
 from .._model.state import Key, mapped
 from .footage import Footage
 from .frames import GRID, Region

@@ -10,9 +10,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .._hardware import is_out_of_memory, reuse_buffers
 from .._model.degradation import Degradation, blur_floor
 from .._model.estimator import Estimator
-from .._model.hardware import is_out_of_memory, reuse_buffers
 from .._model.resampling import rescale
 from .._model.state import Key
 from .._model.tail import extrapolate

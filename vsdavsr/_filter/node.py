@@ -11,7 +11,7 @@ import vapoursynth as vs
 
 from .._engine.frames import Frame
 from .._engine.restorer import Output
-from .._model.hardware import release_threads
+from .._hardware import release_threads
 from .._options import MATRICES, Options
 from . import frames, worker
 from . import props as tags

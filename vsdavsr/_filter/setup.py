@@ -15,9 +15,9 @@ from .._engine.stream import Setup
 from .._engine.timeline import Timeline
 from .._errors import InputError
 from .._files import ESTIMATOR, locate_weights
+from .._hardware import choose_device, choose_precision
 from .._model.davsr import DAVSR
 from .._model.estimator import Estimator
-from .._model.hardware import choose_device, choose_precision
 from .._model.layers import Conv
 from .._model.weights import load_estimator, load_model
 from .._options import MAX_FACTOR, Options, exact_factor, refusal

@@ -10,19 +10,6 @@ import torch
 
 # In the order of `Level` in kernels/cpu.h.
 LEVELS = ("portable", "baseline", "avx2", "avx512")
-_OPS = (
-    "resample",
-    "blend",
-    "blend_backward",
-    "deform",
-    "deform_backward",
-    "pack",
-    "unpack",
-    "spectral",
-    "join",
-    "project",
-    "program",
-)
 _SWITCH = "VSDAVSR_KERNELS"
 
 
@@ -52,8 +39,10 @@ def _load() -> str:
             f"{path.name} did not load ({error.__cause__ or error}). Likely causes: torch is older than 2.10, "
             "or the file was built on another system. Reinstall vsdavsr here"
         )
-    for name in _OPS:
-        torch.library.register_fake(f"vsdavsr::{name}")(lambda *_: None)
+    # An op that returns nothing writes into its arguments, so it has no shapes to work out.
+    for name in torch._C._dispatch_get_all_op_names():
+        if name.startswith("vsdavsr::") and not torch._C._get_schema(name, "").returns:
+            torch.library.register_fake(name)(lambda *_: None)
     return ""
 
 

@@ -14,7 +14,7 @@ from torch import nn
 from .._api import build
 from .._engine import stages
 from .._errors import InputError
-from .._model.hardware import choose_device, choose_precision
+from .._hardware import choose_device, choose_precision
 from .pictures import clip_of
 from .scene import street
 

@@ -14,7 +14,7 @@ import vapoursynth as vs
 
 from .._api import stvsr
 from .._files import SHIPPED
-from .._model.hardware import choose_device, choose_precision
+from .._hardware import choose_device, choose_precision
 from .._ops.library import kernels
 
 _REINSTALL = "install GCC 12 or newer, or Clang, then `pip install --force-reinstall --no-deps --no-cache-dir` vsdavsr"

@@ -10,9 +10,9 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from .._files import ESTIMATOR
+from .._hardware import choose_precision
 from .._model.davsr import DAVSR
 from .._model.estimator import SHUTTERS, Estimator
-from .._model.hardware import choose_precision
 from .._model.state import Source, mapped
 from .._model.weights import load_estimator, load_model
 from . import objective

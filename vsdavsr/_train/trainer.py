@@ -13,7 +13,7 @@ import torch.distributed as distributed
 from torch import Tensor
 
 from .._errors import InputError
-from .._model.hardware import choose_device, reuse_buffers
+from .._hardware import choose_device, reuse_buffers
 from .._model.weights import read_tensors, save_weights, write_tensors
 from .config import Config
 from .lessons import Estimating, Lesson, Restoring
