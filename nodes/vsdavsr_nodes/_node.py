@@ -1,5 +1,6 @@
 """The base of every node."""
 
+import os
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
@@ -20,6 +21,7 @@ FileName = Annotated[
     Field(min_length=1, pattern=r"^[^\x00]*$"),
 ]
 Amount = Annotated[float, Field(ge=0, le=1)]
+Place = Annotated[float, Field(ge=-(10**7), le=10**7)]
 
 
 @dataclass
@@ -33,7 +35,8 @@ class Context:
     memory_share: float = 1.0
 
     def path(self, name: str) -> Path:
-        return (self.folder / Path(name).expanduser()).absolute()
+        # Unlike Path's method, this takes `~take 2.mov`, which names no user, for a file.
+        return (self.folder / os.path.expanduser(name)).absolute()  # noqa: PTH111
 
 
 class KnobError(ValueError):
@@ -61,6 +64,11 @@ class Node(_Model):
     inputs: list[str] = Field([], description="The nodes that feed this one. `input` names a single one.")
     disable: bool = Field(False, description="Passes the first input through.")
     label: str = Field("", description="A note for people.")
+    # Left out of dumps, so that moving a node changes nothing that follows from its knobs, such as a render's record.
+    xpos: Place | None = Field(
+        None, exclude=True, description="Where the editor draws the node. It changes no picture."
+    )
+    ypos: Place | None = Field(None, exclude=True, description="The same, downwards.")
 
     def __init__(self, **knobs: Any) -> None:
         super().__init__(**knobs)

@@ -1,5 +1,6 @@
 """Checks a graph's wiring, and compiles it lazily to VapourSynth clips. The only caller of a node's hooks."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -12,9 +13,17 @@ from vsdavsr._for_nodes import InputError
 
 from .._node import Context, KnobError, Node
 from .._shot import Shot
-from .registry import hint, match
+from .registry import hint
 
 LONGEST_CHAIN = 200
+_LONGEST_MESSAGE = 1000  # characters: room for a few paths
+
+
+def one_line(message: str) -> str:
+    """Fit to print, whatever the names and values in it hold."""
+    if len(message) > _LONGEST_MESSAGE:
+        message = f"{message[: _LONGEST_MESSAGE // 2]} ... {message[-_LONGEST_MESSAGE // 2 :]}"
+    return re.sub(r"[\0-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]", lambda found: ascii(found[0])[1:-1], message)
 
 
 class GraphError(InputError):
@@ -29,6 +38,15 @@ class Compiler:
         self.nodes, self.context, self.names_nodes = dict(nodes), Context(folder.absolute()), names_nodes
         self.file: Path | None = None  # that errors name
         self._shots: dict[str, Shot] = {}
+        self._folded: dict[str, list[str]] = {}
+        for name in self.nodes:
+            self._folded.setdefault(name.casefold(), []).append(name)
+
+    def add(self, name: str, node: Node) -> None:
+        if name in self.nodes:
+            raise self.error(f"the node name {name} is a duplicate")
+        self.nodes[name] = node
+        self._folded.setdefault(name.casefold(), []).append(name)
 
     def sources(self, name: str) -> list[str]:
         """Every node that a node names."""
@@ -46,6 +64,7 @@ class Compiler:
         return None if self.nodes[name].disable else self.nodes[name]._weights(self.context)
 
     def error(self, message: str) -> GraphError:
+        message = one_line(message)
         return GraphError(f"{self.file}: {message}" if self.file else message)
 
     @contextmanager
@@ -62,8 +81,12 @@ class Compiler:
                 else message.removeprefix("knob file: ").replace("knob ", "--", 1)
             ) from error
 
+    def _match(self, name: str) -> str | None:
+        alike = [name] if name in self.nodes else self._folded.get(name.strip().casefold(), [])
+        return alike[0] if len(alike) == 1 else None
+
     def find(self, name: str) -> str:
-        found = match(name, self.nodes) if name not in self.nodes else name
+        found = self._match(name)
         if found is None:
             raise self.error(f"there is no node {name}: {hint(name, self.nodes)}")
         return found
@@ -80,7 +103,7 @@ class Compiler:
                 problem = "missing input" if len(node.inputs) < fewest else "too many inputs"
                 raise self.error(f"node {name}: knob input: {problem}: it takes {wanted}, and has {len(node.inputs)}")
             for source in node._sources():
-                if source not in self.nodes and match(source, self.nodes) is None:
+                if self._match(source) is None:
                     knob = "input" if source in node.inputs else "mask"
                     others = (other for other in self.nodes if other != name)
                     raise self.error(f"node {name}: knob {knob}: there is no node {source}: {hint(source, others)}")

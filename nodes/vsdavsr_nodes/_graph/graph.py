@@ -30,9 +30,8 @@ class Graph:
 
     def add(self, name: str, node: Node) -> str:
         """Returns the name, for use as another node's input."""
-        if name in self.nodes:
-            raise self._compiler.error(f"the node name {name} is a duplicate")
-        self._compiler.nodes[name], self._original = node, None
+        self._compiler.add(name, node)
+        self._original = None
         return name
 
     def clip(self, name: str) -> vs.VideoNode:
@@ -68,7 +67,8 @@ def _loaded(path: Path, settings: Sequence[str]) -> Graph:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
-        compiler.nodes = to_nodes(parse(decode(data)), settings)
+        for name, node in to_nodes(parse(decode(data)), settings).items():
+            compiler.add(name, node)
     except OSError as error:
         raise compiler.error(f"cannot be read: {error.strerror}") from error
     except InputError as error:

@@ -29,6 +29,7 @@ BUILT_IN: tuple[type[Node], ...] = (
     Wipe,
     Viewer,
 )
+_COMPARED = 40  # letters of a name: difflib's time grows with their cube
 
 
 @cache
@@ -52,8 +53,8 @@ def match(name: str, known: Iterable[str]) -> str | None:
 
 
 def hint(name: str, known: Iterable[str]) -> str:
-    names = {candidate.casefold(): candidate for candidate in known}
-    nearest = difflib.get_close_matches(name.casefold(), names, 1, 0.5)
+    names = {candidate.casefold()[:_COMPARED]: candidate for candidate in known}
+    nearest = difflib.get_close_matches(name.casefold()[:_COMPARED], names, 1, 0.5)
     return (
         f"did you mean {names[nearest[0]]}?"
         if nearest

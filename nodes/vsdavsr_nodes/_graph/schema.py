@@ -1,7 +1,8 @@
 """Between the data of a graph file and nodes."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any, Literal, get_args, get_origin
+from collections.abc import Iterator, Mapping, Sequence
+from types import UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import ValidationError
 
@@ -13,11 +14,20 @@ from .text import parse
 
 VERSION = 1
 MAX_NODES = 2000
+PLACE = ("xpos", "ypos")
 
 
 def _choices(annotation: Any) -> Iterator[str]:
     for argument in get_args(annotation):
         yield from [argument] if get_origin(annotation) is Literal else _choices(argument)
+
+
+def takes(annotation: Any, kind: type) -> bool:
+    """Whether a knob's type is `kind`, or a union with it."""
+    origin = get_origin(annotation) or annotation
+    if origin in (Union, UnionType, Annotated):
+        return any(takes(argument, kind) for argument in get_args(annotation))
+    return isinstance(origin, type) and issubclass(origin, kind)
 
 
 def _known_keys(data: dict[str, Any], known: Sequence[str], what: str) -> dict[str, Any]:
@@ -59,11 +69,19 @@ def make_node(data: Any) -> Node:
     knobs = _known_keys({k: v for k, v in data.items() if k != key}, ["input", *node.model_fields], "knob")
     for knob, value in knobs.items():
         if isinstance(value, str) and knob != "input":
-            knobs[knob] = match(value, _choices(node.model_fields[knob].annotation)) or value
+            annotation = node.model_fields[knob].annotation
+            # `--set` gives a mapping as text.
+            keyed = value.startswith("{") and takes(annotation, Mapping)
+            knobs[knob] = parse(value) if keyed else match(value, _choices(annotation)) or value
     try:
-        return node(**{knob: value for knob, value in knobs.items() if value is not None})
+        made = node(**{knob: value for knob, value in knobs.items() if value is not None})
     except ValidationError as error:
         raise InputError(_fault(node, error)) from error
+    for knob, value in knobs.items():
+        kept = getattr(made, knob, None)
+        if isinstance(value, dict) and isinstance(kept, dict) and len(kept) < len(value):  # such as 1 and 01
+            raise InputError(f"knob {knob}: two of its keys are the same number")
+    return made
 
 
 def _apply(nodes: dict[str, Any], setting: str) -> None:
@@ -114,7 +132,8 @@ def node_data(node: Node) -> dict[str, Any]:
         )
     knobs = node.model_dump(mode="json", exclude_unset=True, exclude={"inputs"})
     inputs = {"input": node.inputs[0]} if len(node.inputs) == 1 else {"inputs": node.inputs} if node.inputs else {}
-    return {"class": name} | inputs | knobs
+    place = {knob: getattr(node, knob) for knob in PLACE if knob in node.model_fields_set - knobs.keys()}
+    return {"class": name} | inputs | knobs | place
 
 
 def to_data(nodes: dict[str, Node]) -> dict[str, Any]:

@@ -47,7 +47,19 @@ def _without_tabs(text: str) -> str:
     indents = re.findall(r"^[ \t]+(?=[^\s#])", text, re.MULTILINE)
     if not any(" " in indent for indent in indents):
         text = re.sub(r"^\t+", lambda match: "  " * len(match[0]), text, flags=re.MULTILINE)
-    return re.sub(r"[ \t]+$|(?<=[:,\]}])[ \t]*\t[ \t]*", " ", text, flags=re.MULTILINE)
+    # Each branch can start only at the head of a run of blanks, which keeps the time linear.
+    return re.sub(r"(?<![ \t])[ \t]++$|(?<=[:,\]}]) *+\t[ \t]*", " ", text, flags=re.MULTILINE)
+
+
+def _key_at(trail: tuple[str, ...]) -> str:
+    match trail:
+        case (_,):
+            return "the node name"
+        case (_, node):
+            return f"node {node}: the knob"
+        case (_, node, knob, *_):
+            return f"node {node}: knob {knob}: the key"
+    return "the key"
 
 
 class _Reader:
@@ -89,23 +101,35 @@ class _Reader:
             if not isinstance(key, str):
                 raise InputError(f"{line}: a name is missing")
             if key in mapping:
-                what = "the node name" if len(trail) == 1 else f"node {trail[1]}: the knob" if trail else "the key"
-                raise InputError(f"{line}: {what} {key} is a duplicate")
+                raise InputError(f"{line}: {_key_at(trail)} {key} is a duplicate")
             mapping[key] = self.value(next(self._events), (*trail, key))
-        merged = mapping.pop("<<", [])
-        for other in merged if isinstance(merged, list) else [merged]:
+        merged, inherited = mapping.pop("<<", []), dict[str, Any]()
+        for other in reversed(merged) if isinstance(merged, list) else [merged]:
             if not isinstance(other, dict):
                 raise InputError(f"line {event.start_mark.line + 1}: << takes knobs, or a list of them")
-            mapping = other | mapping
-        return mapping
+            inherited.update(other)
+        return inherited | mapping
+
+
+def tidied(text: str) -> str:
+    """With the blanks and line ends that YAML allows."""
+    # Text pasted from a web page has no-break spaces where YAML needs plain ones.
+    text = re.sub(r"(?:^|(?<=[:,]))[ \xa0]+", lambda match: " " * len(match[0]), text, flags=re.MULTILINE)
+    return _without_tabs(text.replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def _events(text: str) -> Iterator[yaml.Event]:
+    scanner = yaml.SafeLoader(text)
+    try:
+        while scanner.check_event():
+            yield scanner.get_event()
+    except (ValueError, OverflowError) as error:  # PyYAML converts some numbers unchecked
+        raise InputError(f"line {scanner.line + 1}: not valid YAML: an escape or a number is out of range") from error
 
 
 def parse(text: str) -> Any:
-    # Text pasted from a web page has no-break spaces where YAML needs plain ones.
-    text = re.sub(r"(?:^|(?<=[:,]))[ \xa0]+", lambda match: " " * len(match[0]), text, flags=re.MULTILINE)
-    text = _without_tabs(text.replace("\r\n", "\n").replace("\r", "\n"))
     try:
-        events = yaml.parse(text, yaml.SafeLoader)
+        events = _events(tidied(text))
         reader = _Reader(events)
         documents = [reader.value(next(events)) for event in events if isinstance(event, yaml.DocumentStartEvent)]
     except yaml.MarkedYAMLError as error:
