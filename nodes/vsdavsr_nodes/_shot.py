@@ -1,11 +1,14 @@
 """What flows along a graph's edges."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
 import vapoursynth as vs
+
+from ._media.origin import Origin
 
 # Seconds at a position, which counts frames from the start of a clip.
 Clock = Callable[[Fraction], Fraction]
@@ -23,10 +26,18 @@ class Colour:
     full_range: bool
     transfer: int = 2
     primaries: int = 2
+    # Where the codes are unspecified, these two describe the colours instead.
+    profile: bytes | None = None  # ICC
+    chromaticities: tuple[float, ...] | None = None  # x and y of red, green, blue and white
+    hdr: Mapping[str, Any] = field(default_factory=dict)  # HDR10's mastering data, as frame props
 
     def tag(self, clip: vs.VideoNode) -> vs.VideoNode:
         return clip.std.SetFrameProps(
-            _Matrix=self.matrix, _Range=int(self.full_range), _Transfer=self.transfer, _Primaries=self.primaries
+            _Matrix=self.matrix,
+            _Range=int(self.full_range),
+            _Transfer=self.transfer,
+            _Primaries=self.primaries,
+            **self.hdr,
         )
 
 
@@ -44,14 +55,24 @@ class Shot:
     whole: tuple[bool, bool] = (True, True)  # whether it starts, and ends, where that file's picture does
     pace: Fraction = Fraction(1)  # its frames for each frame that the model reads
     interlaced: bool = False
+    premultiplied: bool | None = None  # whether colour is multiplied by alpha; None if nobody says
+    source_alpha: vs.VideoNode | None = None  # as it was read: cheap to look through, unlike `alpha`
+    layers: tuple[tuple[str, vs.VideoNode], ...] = ()  # further float channels, by name, which only EXR holds
+    speed: Fraction = Fraction(1)  # how much faster than `movie` it plays: `clock` is that file's time over this
+    origin: Origin = field(default_factory=Origin)
 
     @property
     def last(self) -> int:
         return self.first + int(self.clip.num_frames) - 1
 
     def each(self, function: Callable[[vs.VideoNode], vs.VideoNode]) -> "Shot":
-        """With `function` applied to both the picture and the alpha."""
-        return replace(self, clip=function(self.clip), alpha=None if self.alpha is None else function(self.alpha))
+        """With `function` applied to the picture, the alpha and each layer."""
+        return replace(
+            self,
+            clip=function(self.clip),
+            alpha=None if self.alpha is None else function(self.alpha),
+            layers=tuple((name, function(layer)) for name, layer in self.layers),
+        )
 
     def joined(self) -> vs.VideoNode:
         """With the alpha in `_Alpha`."""
@@ -59,12 +80,13 @@ class Shot:
 
     def parted(self, clip: vs.VideoNode) -> "Shot":
         """For a clip made from `joined()`. Unlike PropToClip, this asks for no frame."""
+        layers = self.layers if _extent(clip) == _extent(self.clip) else ()
         if self.alpha is None:
-            return replace(self, clip=clip)
+            return replace(self, clip=clip, layers=layers)
         alpha = clip.std.BlankClip(format=gray_like(clip), keep=True).std.ModifyFrame(
             clip, lambda n, f: f.props["_Alpha"]
         )
-        return replace(self, clip=clip.std.RemoveFrameProps("_Alpha"), alpha=alpha)
+        return replace(self, clip=clip.std.RemoveFrameProps("_Alpha"), alpha=alpha, layers=layers)
 
     def over(self, other: "Shot") -> "Shot":
         """On the frame numbers of `other`, holding its own first and last frames as Nuke does."""
@@ -75,6 +97,10 @@ class Shot:
             return clip[:count] if clip.num_frames >= count else clip + clip[-1] * (count - clip.num_frames)
 
         return self.each(aligned)
+
+
+def _extent(clip: vs.VideoNode) -> tuple[int, int, int]:
+    return clip.width, clip.height, clip.num_frames
 
 
 def gray_like(clip: vs.VideoNode) -> vs.VideoFormat:

@@ -110,7 +110,7 @@ class Images:
         """Every frame already has its final name."""
 
 
-def open_output(path: Path, shot: Shot, node: Write) -> Output:
+def open_output(path: Path, shot: Shot, node: Write, legacy: bool = False) -> Output:
     if node.channels == "rgb":
         shot = replace(shot, alpha=None)
     return (Movie if path.suffix.lower() in CONTAINERS else Images)(path, shot, node)
