@@ -1,20 +1,30 @@
-"""Builds the torch extension and the VapourSynth plugin. The package installs without either."""
+"""Builds the torch extension and the VapourSynth plugin. The package installs without either.
+
+Both are plain libraries, which link to no Python. docs/installing.md lists the settings.
+"""
 
 import os
 import runpy
+import shlex
 import shutil
 import subprocess
 import sys
 import sysconfig
+from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
 from pathlib import Path
 
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
+from setuptools.errors import CompileError, ExecError
 
 PLUGIN_DIRECTORY = "vapoursynth/plugins"
 # Turing to Blackwell. Those that the installed nvcc knows are built, and the newest also as PTX.
 GPU_ARCHITECTURES = (75, 80, 86, 89, 90, 100, 120)
+# What is built for, which in a cross build is _PYTHON_HOST_PLATFORM.
+WINDOWS, MACOS = (sysconfig.get_platform().startswith(name) for name in ("win", "macosx"))
+GNU_FLAGS = ["-O3", "-g0", "-DNDEBUG", "-fPIC", "-fvisibility=hidden", "-fno-math-errno", "-fno-trapping-math"]
+MSVC_FLAGS = ["/utf-8", "/Zc:preprocessor", "/Zc:__cplusplus"]
 
 
 def package(name: str) -> Path:
@@ -25,84 +35,147 @@ def package(name: str) -> Path:
     return Path(spec.origin).parent
 
 
+def words(variable: str) -> list[str]:
+    return [word.strip('"') for word in shlex.split(os.environ.get(variable, ""), posix=os.name != "nt")]
+
+
 def find_nvcc() -> str | None:
-    home = os.environ.get("CUDA_HOME", "/usr/local/cuda")
-    return shutil.which(f"{home}/bin/nvcc") or shutil.which("nvcc")
+    home = os.environ.get("CUDA_HOME") or os.environ.get("CUDA_PATH") or "/usr/local/cuda"
+    return shutil.which("nvcc", path=f"{home}/bin") or shutil.which("nvcc")
+
+
+def gnu_compiler(variable: str, name: str) -> list[str]:
+    """The command of GCC or Clang. Zig, a Clang that pip installs, stands in where the system has neither."""
+    if chosen := words(variable):
+        return chosen
+    if find_spec("ziglang") and (WINDOWS or not shutil.which("c++")):
+        return [str(package("ziglang") / "zig"), name, "-mcpu=baseline"]
+    return [name]
+
+
+def uses_msvc() -> bool:
+    """MSVC has no vector extension, so it is the last choice, but nvcc works with no other compiler on Windows."""
+    wanted = os.environ.get("VSDAVSR_CUDA") == "1" or not find_spec("ziglang")
+    return os.name == "nt" and wanted and not words("CXX")
+
+
+def run_all(commands: list[list[str | Path]]) -> None:
+    try:
+        with ThreadPoolExecutor(int(os.environ.get("MAX_JOBS") or os.cpu_count() or 1)) as pool:
+            list(pool.map(subprocess.check_call, commands))
+    except (OSError, subprocess.CalledProcessError) as error:
+        raise CompileError(error) from error
 
 
 class Build(build_ext):
+    def get_ext_filename(self, fullname: str) -> str:
+        return str(Path(*fullname.split("."))) + (".dll" if WINDOWS else ".abi3.so")
+
+    def get_export_symbols(self, ext: Extension) -> list[str]:
+        return []
+
+    def get_libraries(self, ext: Extension) -> list[str]:
+        return ext.libraries
+
     def build_extension(self, ext: Extension) -> None:
+        built = Path(self.get_ext_fullpath(ext.name))
+        for folder in (built.parent, Path(self.build_temp)):
+            folder.mkdir(parents=True, exist_ok=True)
         if ext is kernels:
-            ext.include_dirs.append(str(package("torch") / "include"))
-            ext.library_dirs.append(str(package("torch") / "lib"))
+            torch = Path(os.environ.get("VSDAVSR_TORCH") or package("torch"))
+            ext.include_dirs.append(str(torch / "include"))
+            ext.library_dirs.append(str(torch / "lib"))
             self.add_cuda(ext)
         else:
             signature = runpy.run_path("vsdavsr/_options.py")["plugin_signature"]()
             ext.define_macros.append(("DAVSR_SIGNATURE", f'"{signature}"'))
             ext.include_dirs.append(str(package("vapoursynth") / "include"))
-        super().build_extension(ext)
+        if uses_msvc():
+            ext.extra_compile_args += [*MSVC_FLAGS, "/std:c++20" if ext is kernels else "/std:c11"]
+            super().build_extension(ext)
+        else:
+            self.build_with_gnu(ext, built)
         if ext is plugin:
-            self.place_plugin(Path(self.get_ext_fullpath(ext.name)))
+            self.place_plugin(built)
+
+    def build_with_gnu(self, ext: Extension, built: Path) -> None:
+        """By hand, since setuptools compiles one file at a time, and with the flags of the Python that runs it."""
+        if ext is kernels:
+            compiler, flags = gnu_compiler("CXX", "c++"), ["-std=c++20", "-Wno-psabi", *GNU_FLAGS, *words("CXXFLAGS")]
+        else:
+            compiler, flags = gnu_compiler("CC", "cc"), [*GNU_FLAGS, *words("CFLAGS")]
+        flags += [f"-D{name}={value}" for name, value in ext.define_macros]
+        flags += [f"-I{folder}" for folder in ext.include_dirs]
+        linking = [*(f"-L{folder}" for folder in ext.library_dirs), *(f"-l{name}" for name in ext.libraries)]
+        if WINDOWS:
+            linking.append("-static")
+            # GCC spills AVX registers as if Windows' stack were aligned for them (GCC bug 54412).
+            if b"clang" not in subprocess.check_output([*compiler, "--version"]):
+                flags.append("-Wa,-muse-unaligned-vector-move")
+        objects = {source: Path(self.build_temp, f"{Path(source).name}.o") for source in ext.sources}
+        run_all([[*compiler, *flags, "-c", source, "-o", target] for source, target in objects.items()])
+        # Linked aside, since a linker may leave more than the library.
+        linked = Path(self.build_temp, built.name)
+        inputs = [*objects.values(), *ext.extra_objects]
+        run_all([[*compiler, "-shared", *inputs, *linking, *words("LDFLAGS"), "-o", linked]])
+        shutil.move(linked, built)
 
     def add_cuda(self, ext: Extension) -> None:
         """VSDAVSR_CUDA=0 leaves CUDA out, and 1 makes a failure fatal. No GPU is needed to build."""
-        wanted, nvcc = os.environ.get("VSDAVSR_CUDA"), find_nvcc()
+        wanted = os.environ.get("VSDAVSR_CUDA")
+        nvcc = find_nvcc() if uses_msvc() or not WINDOWS else None
         if wanted == "0" or (nvcc is None and wanted != "1"):
             return
+        if nvcc is None:
+            raise SystemExit("VSDAVSR_CUDA=1 needs nvcc, on PATH or in CUDA_HOME, and on Windows MSVC")
         objects = {source: Path(self.build_temp, f"{source.name}.o") for source in sorted(Path("kernels").glob("*.cu"))}
-        Path(self.build_temp).mkdir(parents=True, exist_ok=True)
         try:
-            known = subprocess.check_output([nvcc or "nvcc", "--list-gpu-code"], text=True).split()
+            known = subprocess.check_output([nvcc, "--list-gpu-code"], text=True).split()
             chosen = [number for number in GPU_ARCHITECTURES if f"sm_{number}" in known]
-            codes = [f"-gencode=arch=compute_{number},code=sm_{number}" for number in chosen]
-            codes += [f"-gencode=arch=compute_{number},code=compute_{number}" for number in chosen[-1:]]
-            flags = ["-O3", "-std=c++20", "--threads=0", "--expt-relaxed-constexpr", "-Xcompiler=-fPIC"]
-            includes = [f"-I{directory}" for directory in ext.include_dirs]
+            flags = ["-O3", "-std=c++20", "--threads=0", "--expt-relaxed-constexpr"]
+            flags += [f"-gencode=arch=compute_{number},code=sm_{number}" for number in chosen]
+            flags += [f"-gencode=arch=compute_{number},code=compute_{number}" for number in chosen[-1:]]
+            flags += [f"-I{folder}" for folder in ext.include_dirs]
+            if WINDOWS:
+                self.compiler.initialize()
+                flags += ["-Xcompiler=/MD", f"-ccbin={Path(self.compiler.cc).parent}"]
+            else:
+                flags.append("-Xcompiler=-fPIC")
             for source, target in objects.items():
-                subprocess.run([nvcc or "nvcc", *flags, *codes, *includes, "-c", source, "-o", target], check=True)
-        except (OSError, subprocess.CalledProcessError) as error:
+                self.compiler.spawn([nvcc, *flags, "-c", str(source), "-o", str(target)])
+        except (OSError, subprocess.CalledProcessError, ExecError) as error:
             if wanted == "1":
                 raise SystemExit(f"the CUDA kernels did not compile: {error}") from error
             self.warn(f"building without the CUDA kernels: {error}")
             return
-        toolkit = Path(nvcc or "nvcc").resolve().parents[1]
+        toolkit = Path(nvcc).resolve().parents[1]
         ext.extra_objects += map(str, objects.values())
-        ext.define_macros.append(("DAVSR_CUDA", None))
+        ext.define_macros.append(("DAVSR_CUDA", "1"))
         # A static runtime, so that the same file loads where there is no CUDA at all.
-        ext.library_dirs += [str(toolkit / "lib64"), str(toolkit / "lib")]
-        ext.libraries += ["cudart_static", "dl", "rt"]
+        ext.library_dirs += [str(toolkit / folder) for folder in ("lib64", "lib", "lib/x64")]
+        ext.libraries += ["cudart_static", *([] if WINDOWS else ["dl", "rt", "pthread"])]
 
     def place_plugin(self, built: Path) -> None:
-        """VapourSynth loads every library in its plugin folder."""
+        """VapourSynth loads every library in its plugin folder that has the system's suffix."""
         folder = Path(self.build_lib, PLUGIN_DIRECTORY)
         if self.editable_mode:  # an editable wheel takes nothing from build_lib, but does carry data files
             site = Path(sysconfig.get_path("platlib")).relative_to(sys.prefix)
             folder = Path(self.get_finalized_command("install").install_data, site, PLUGIN_DIRECTORY)
         folder.mkdir(parents=True, exist_ok=True)
-        built.replace(folder / "vsdavsr.so")
+        shutil.move(built, folder / ("vsdavsr.dll" if WINDOWS else "vsdavsr.dylib" if MACOS else "vsdavsr.so"))
 
 
+loader = [] if WINDOWS else ["dl"]
 kernels = Extension(
     "vsdavsr._kernels",
-    sorted(str(path) for path in Path("kernels").glob("*.cpp")),
-    depends=[str(path) for path in Path("kernels").rglob("*.*")],
+    sorted(path.as_posix() for path in Path("kernels").glob("*.cpp")),
+    depends=[path.as_posix() for path in Path("kernels").rglob("*.*")],
     define_macros=[("TORCH_TARGET_VERSION", "0x020a000000000000")],  # the stable ABI of torch 2.10
-    libraries=["torch_cpu"],
-    extra_compile_args=[
-        "-O3",
-        "-g0",
-        "-std=c++20",
-        "-fno-math-errno",
-        "-fno-trapping-math",
-        "-fno-wrapv",
-        "-fstrict-overflow",
-        "-Wno-psabi",
-        "-fvisibility=hidden",
-    ],
+    libraries=["torch_cpu", *loader],
     py_limited_api=True,
     optional=True,
 )
-plugin = Extension("vsdavsr._registration", ["kernels/plugin.c"], libraries=["dl"], py_limited_api=True, optional=True)
+plugin = Extension("vsdavsr._registration", ["kernels/plugin.c"], libraries=loader, py_limited_api=True, optional=True)
 
 setup(
     ext_modules=[kernels, plugin], cmdclass={"build_ext": Build}, options={"bdist_wheel": {"py_limited_api": "cp312"}}

@@ -41,7 +41,7 @@ bool suits(const Blend& a) {
 template <class Args>
 void in_threads(const Args& args, int64_t target, int64_t count, int64_t grain) {
   const int usable = std::clamp<int>(target, kBaseline, best_level());
-  torch::stable::parallel_for(0, count, grain, [&](int64_t begin, int64_t end) { run_rows(args, usable, begin, end); });
+  parallel_for(0, count, grain, [&](int64_t begin, int64_t end) { run_rows(args, usable, begin, end); });
 }
 
 template <class Args>
@@ -60,7 +60,7 @@ void run(const Args& args, const Tensor& out, int64_t target, int rows) {
     in_threads(args, target, int64_t(v.n) * rows, 4);
   } else {
     const int64_t threads = int64_t(grid_blocks(v.count())) * kBlockThreads;
-    torch::stable::parallel_for(0, threads, kBlockThreads, [&](int64_t begin, int64_t end) {
+    parallel_for(0, threads, kBlockThreads, [&](int64_t begin, int64_t end) {
       for (int64_t thread = begin; thread < end; ++thread) run_thread(args, thread, threads);
     });
   }

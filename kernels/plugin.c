@@ -4,8 +4,14 @@
  * and calls vsdavsr._plugin.serve(), which calls Handover with a Python function; VapourSynth then
  * converts the arguments and the result for us. Python's API is looked up in the running process,
  * so one build serves every Python version. */
+#ifdef _WIN32
+#include <windows.h>
+
+#include <psapi.h>
+#else
 #define _GNU_SOURCE
 #include <dlfcn.h>
+#endif
 #include <stdio.h>
 
 #include "VapourSynth4.h"
@@ -15,10 +21,27 @@ typedef struct {
   VSMap *out;
 } Call;
 
+#ifdef _MSC_VER
+#define _Thread_local __declspec(thread)
+#endif
 static _Thread_local Call *pending;
 
-#define PYTHON(result, name, ...) \
-  result (*name)(__VA_ARGS__) = (result(*)(__VA_ARGS__))dlsym(RTLD_DEFAULT, #name)
+static void *in_process(const char *name) {
+#ifdef _WIN32
+  /* Windows looks in one library at a time, and Python's is named for its version. */
+  HMODULE modules[2048];
+  DWORD bytes = 0;
+  K32EnumProcessModules(GetCurrentProcess(), modules, sizeof modules, &bytes);
+  for (size_t i = 0; i < min(bytes, sizeof modules) / sizeof *modules; ++i) {
+    if (GetProcAddress(modules[i], "Py_IsInitialized")) return (void *)GetProcAddress(modules[i], name);
+  }
+  return NULL;
+#else
+  return dlsym(RTLD_DEFAULT, name);
+#endif
+}
+
+#define PYTHON(result, name, ...) result (*name)(__VA_ARGS__) = (result(*)(__VA_ARGS__))in_process(#name)
 
 static void fail(VSMap *out, const VSAPI *api, const char *what, const char *detail) {
   char message[2048];
@@ -34,7 +57,7 @@ static void VS_CC stvsr(const VSMap *in, VSMap *out, void *data, VSCore *core, c
   PYTHON(void *, PyObject_CallMethod, void *, const char *, const char *, ...);
   PYTHON(void *, PyErr_GetRaisedException, void);
   PYTHON(void *, PyObject_Repr, void *);
-  PYTHON(const char *, PyUnicode_AsUTF8, void *);
+  PYTHON(const char *, PyUnicode_AsUTF8AndSize, void *, void *);
   PYTHON(void, PyErr_Clear, void);
   PYTHON(void, Py_DecRef, void *);
   if (!PyErr_GetRaisedException || !Py_IsInitialized()) {
@@ -49,7 +72,7 @@ static void VS_CC stvsr(const VSMap *in, VSMap *out, void *data, VSCore *core, c
   void *result = module ? PyObject_CallMethod(module, "serve", NULL) : NULL;
   if (!result) {
     void *error = PyErr_GetRaisedException(), *text = PyObject_Repr(error);
-    fail(out, api, "the vsdavsr package failed (run `davsr doctor`): ", text ? PyUnicode_AsUTF8(text) : NULL);
+    fail(out, api, "the vsdavsr package failed (run `davsr doctor`): ", text ? PyUnicode_AsUTF8AndSize(text, NULL) : NULL);
     PyErr_Clear();
     Py_DecRef(text);
     Py_DecRef(error);

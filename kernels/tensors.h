@@ -14,6 +14,7 @@
 #include <vector>
 
 #include "args.h"
+#include "errors.h"
 
 namespace davsr {
 

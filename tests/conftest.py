@@ -13,6 +13,16 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="leave out the slow tests, and those of host programs")
+
+
+def pytest_configure(config):
+    if config.option.quick:
+        chosen = config.option.markexpr
+        config.option.markexpr = "not slow and not hosts" + (f" and ({chosen})" if chosen else "")
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item):
     report = yield

@@ -1,6 +1,7 @@
 """Loads the compiled kernels, if they were built."""
 
 import os
+import sys
 import warnings
 from dataclasses import dataclass
 from functools import cache
@@ -29,7 +30,7 @@ class Kernels:
 @cache
 def _load() -> str:
     """Returns what went wrong, if anything."""
-    path = next(Path(__file__).parents[1].glob("_kernels*.so"), None)
+    path = next(Path(__file__).parents[1].glob("_kernels.dll" if sys.platform == "win32" else "_kernels*.so"), None)
     if path is None:
         return "they were not built: install a C++ compiler, then reinstall vsdavsr"
     try:
