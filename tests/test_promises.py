@@ -19,9 +19,10 @@ from helpers import ROOT, checksums, core, pan, psnr, video, view
 STORED = ROOT / "tests/stored"
 # In order, since they can be given by position.
 ARGUMENTS = {
-    "scale": 4, "fps_factor": None, "fps_num": None, "fps_den": None, "shutter": None, "sigma": None, "blur": 0.0,
+    "scale": None, "fps_factor": None, "fps_num": None, "fps_den": None, "shutter": None, "sigma": None, "blur": None,
     "align": "center", "model": "default", "iterations": None, "scene_cuts": "auto", "dedup": False, "matrix": None,
     "show": "result", "device": "auto", "precision": "auto", "tile": None,
+    "detail": None, "width": None, "height": None, "times": None, "motion_blur": 0.0,
 }  # fmt: skip
 MODEL = "shutter sigma blur align model iterations scene_cuts dedup matrix show device precision tile"
 KNOBS = {
@@ -61,7 +62,8 @@ FLAGS = {
 def test_the_filters_arguments():
     expected = [("clip", inspect.Parameter.empty), *ARGUMENTS.items()]
     parameters = [(p.name, p.default) for p in inspect.signature(vsdavsr.stvsr).parameters.values()]
-    assert parameters[: len(expected)] == expected
+    assert parameters == expected
+    assert (vsdavsr.stvsr(pan(length=1, size=(8, 8))).width, vsdavsr_nodes.STVSR().scale) == (32, 4)
     assert re.findall(r"(\w+):[\w\[\]]+(?::opt)?;", core.davsr.STVSR.signature) == [name for name, _ in parameters]
 
 

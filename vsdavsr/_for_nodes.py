@@ -5,23 +5,25 @@ from typing import Any
 import vapoursynth as vs
 
 from . import __version__
-from ._api import build
-from ._errors import InputError
+from ._api import checked
+from ._errors import InputError, cause_of, reported
 from ._files import ESTIMATOR, SHIPPED, locate_weights, replacing, write_whole
 from ._filter import props
-from ._options import MATRICES, MAX_FACTOR, Options, exact_factor, refusal
+from ._options import MATRICES, MAX_FACTOR, MAX_SPEED, Options, exact_factor, refusal
 from ._rates import parse_rate
 
 __all__ = [
     "ESTIMATOR",
     "MATRICES",
     "MAX_FACTOR",
+    "MAX_SPEED",
     "SHIPPED",
     "InputError",
     "Options",
     "__version__",
     "automatic_tile",
-    "build",
+    "cause_of",
+    "checked",
     "degraded",
     "exact_factor",
     "locate_weights",
@@ -29,6 +31,9 @@ __all__ = [
     "props",
     "refusal",
     "replacing",
+    "reported",
+    "restored",
+    "vectors",
     "write_whole",
 ]
 
@@ -37,6 +42,18 @@ def automatic_tile(clip: vs.VideoNode, options: Options, memory_share: float) ->
     from ._filter.setup import automatic_tile
 
     return automatic_tile(clip, options, memory_share)
+
+
+def restored(clip: vs.VideoNode, options: Options) -> vs.VideoNode:
+    from ._filter.node import restored
+
+    return restored(clip, options)
+
+
+def vectors(clip: vs.VideoNode, options: Options) -> list[vs.VideoNode]:
+    from ._filter.vectors import vectors
+
+    return vectors(clip, options)
 
 
 def degraded(clip: vs.VideoNode, **knobs: Any) -> vs.VideoNode:

@@ -3,12 +3,16 @@
 setup.py runs this file alone, so it imports nothing of the package.
 """
 
+from collections.abc import Iterable, Mapping, Set
 from fractions import Fraction
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
+MAX_SCALE = 4
 MAX_FACTOR = 16
+MAX_SPEED = 100  # source frames for each output frame. With motion blur, all of them are in memory at once
+MAX_OUTPUT_SIDE = 16384
 # The names that VapourSynth's resizers use, and their H.273 codes.
 MATRICES = {
     "709": 1,
@@ -54,6 +58,17 @@ def _switch_off(value: Any) -> Any:
     return "off" if value is False else value
 
 
+def _listed(value: Any) -> Any:
+    """A flag is text, and VapourSynth hands on a list of one as a bare number."""
+    if isinstance(value, str):
+        value = value.strip("[]").replace(",", " ").split()
+    if isinstance(value, bytes | Mapping | Set):
+        raise ValueError
+    if not (values := tuple(value) if isinstance(value, Iterable) else (value,)):
+        raise ValueError
+    return values
+
+
 def _argument(default: Any, kind: str, meaning: str, accepts: str, **limits: Any) -> Any:
     return Field(
         default, description=f"{meaning}: {accepts}.", json_schema_extra={"kind": kind, "accepts": accepts}, **limits
@@ -62,17 +77,20 @@ def _argument(default: Any, kind: str, meaning: str, accepts: str, **limits: Any
 
 Whole = Annotated[int, BeforeValidator(_not_a_switch)]
 Number = Annotated[float, BeforeValidator(_not_a_switch), Field(allow_inf_nan=False)]
+_SIDE = f"a whole number from 1 to {MAX_OUTPUT_SIDE}"
 
 
 class Options(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     # VapourSynth would cut scale=1.5 or fps_num=59.94 down to an int unseen, so the plugin takes floats.
-    scale: Whole = _argument(4, "float", "How many times larger", "1, 2, 3 or 4", ge=1, le=4)
+    scale: Whole | None = _argument(
+        None, "float", "How many times larger (4, or what covers width and height)", "1, 2, 3 or 4", ge=1, le=MAX_SCALE
+    )
     fps_factor: Number | None = _argument(
         None,
         "float",
-        "How many times more frames (5 unless fps_num is given)",
+        "How many times more frames (5 unless fps_num or times is given)",
         "a number from 1 to 16",
         ge=1,
         le=MAX_FACTOR,
@@ -94,8 +112,13 @@ class Options(BaseModel):
         ge=0,
         le=50,
     )
-    blur: Number = _argument(
-        0.0, "float", "Lens blur to undo, as a Gaussian's standard deviation", "0 to 3 source pixels", ge=0, le=3
+    blur: Number | None = _argument(
+        None,
+        "float",
+        "Lens blur to undo, as a Gaussian's standard deviation (estimated if not given)",
+        "0 to 3 source pixels",
+        ge=0,
+        le=3,
     )
     align: Literal["center", "start"] = _argument(
         "center", "data", "Where output frames fall in time", '"center" or "start"'
@@ -133,11 +156,39 @@ class Options(BaseModel):
         "0 for no tiles, or 16 or more source pixels",
         ge=0,
     )
+    detail: Number | None = _argument(
+        None,
+        "float",
+        "How boldly to restore lost edges and texture (what looks best if not given)",
+        "0 to 1",
+        ge=0,
+        le=1,
+    )
+    width: Whole | None = _argument(None, "float", "An exact output width", _SIDE, ge=1, le=MAX_OUTPUT_SIDE)
+    height: Whole | None = _argument(None, "float", "An exact output height", _SIDE, ge=1, le=MAX_OUTPUT_SIDE)
+    times: Annotated[tuple[Number, ...], BeforeValidator(_listed)] | None = _argument(
+        None,
+        "float[]",
+        "The time that each output frame shows, in place of a factor or rate",
+        "one or more numbers, in source frames from 0",
+    )
+    motion_blur: Number = _argument(
+        0.0, "float", "The output's shutter angle, for motion blur", "0 to 360 degrees", ge=0, le=360
+    )
+
+    @model_validator(mode="after")
+    def _usual_scale(self) -> Self:
+        """`scale` stays None only where the size decides it."""
+        if self.scale is None and self.width is None and self.height is None:
+            self.__dict__["scale"] = MAX_SCALE  # past the frozen model, and without counting as given
+        return self
 
     @model_validator(mode="after")
     def _one_rate(self) -> Self:
         if self.fps_num is not None and self.fps_factor is not None:
             raise ValueError("fps_num takes the place of fps_factor: give one of them, not both")
+        if self.times is not None and (self.fps_num is not None or self.fps_factor is not None):
+            raise ValueError("times takes the place of fps_factor and fps_num: give only one of them")
         if self.fps_den is not None and self.fps_num is None:
             raise ValueError("fps_den is accepted only together with fps_num")
         return self

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import vsdavsr
-from helpers import blank, core, pan, props, psnr, raw, video, yuv
+from helpers import ROOT, blank, core, pan, props, psnr, raw, video, yuv
 from vsdavsr._files import locate_weights
 from vsdavsr._options import Options, plugin_signature
 
@@ -19,7 +19,7 @@ BAD = [
     ("scale", [0, 5, 2.5], "1, 2, 3 or 4"),
     ("fps_factor", [0.5, 17, float("nan")], "1 to 16"),
     ("fps_num", [0, 59.94], "positive whole"),
-    ("fps_num", [12, 1000], "1 to 16 times"),
+    ("fps_num", [1000], "1/100 to 16 times"),
     ("fps_den", [1], "with fps_num"),
     ("shutter", [-1, 361], "0 to 360"),
     ("sigma", [-1, float("inf")], "0 to 50"),
@@ -34,6 +34,13 @@ BAD = [
     ("device", ["gpu", "cuda:99", "meta"], "torch device"),
     ("precision", ["int8"], "fp32"),
     ("tile", [-1, 8], "16 or more"),
+    ("detail", [-0.1, 1.1], "0 to 1"),
+    ("width", [0, 16385, 100.5], "1 to 16384"),
+    ("height", [-2], "1 to 16384"),
+    ("height", [101], "multiple of 2"),
+    ("times", [[0, float("nan")]], "source frames"),
+    ("times", [[0, 12], [-1], 1e300], "-0.5 to 11.5"),
+    ("motion_blur", [-1, 361], "0 to 360"),
 ]
 
 
@@ -54,6 +61,10 @@ def test_every_argument_has_a_bad_value_above():
     ("clip", "arguments", "message"),
     [
         (lambda: blank(), {"fps_num": 60, "fps_factor": 2}, "not both"),
+        (lambda: blank(), {"times": [0], "fps_factor": 2}, "only one"),
+        (lambda: blank(), {"fps_num": 1, "fps_den": 5}, "1/100 to 16 times"),
+        (lambda: blank(), {"height": 16000}, "would be 24000x16000"),
+        (lambda: blank(), {"detail": 0.5, "model": str(ROOT / "tests/stored/weights-1.safetensors")}, "format 1"),
         (lambda: blank(width=8200), {"scale": 1}, "8192"),
         (lambda: blank(width=4100), {}, "16384"),
         (lambda: blank(varsize=True), {}, "one size"),
@@ -68,7 +79,8 @@ def test_a_clip_that_cannot_work_is_refused_at_once(clip, arguments, message):
 
 def test_the_function_and_the_plugin_follow_the_options():
     parameters = dict(inspect.signature(vsdavsr.stvsr).parameters)
-    assert {name: p.default for name, p in parameters.items() if name != "clip"} == Options().model_dump()
+    defaults = {name: field.default for name, field in Options.model_fields.items()}
+    assert {name: p.default for name, p in parameters.items() if name != "clip"} == defaults
     assert all(f"{name}:" in vsdavsr.stvsr.__doc__ for name in parameters)
     assert core.davsr.STVSR.signature == plugin_signature(), "the plugin is out of date: reinstall"
     clip = yuv(pan(length=2))
@@ -95,6 +107,7 @@ def test_generated_stubs_have_the_signature(tmp_path):
         {"sigma": 20},
         {"blur": 0.7},
         {"align": "start"},
+        {"motion_blur": 360},
         {"model": "fast"},
         {"iterations": 1},
         {"matrix": "2020ncl"},
@@ -133,12 +146,13 @@ def test_show_gives_every_step():
 
 def test_props_say_what_was_done_and_others_pass():
     clip = yuv(pan(length=3, size=(32, 32))).std.SetFrameProps(Mine="kept", _SARNum=32, _SARDen=27)
-    result = core.davsr.STVSR(clip, 1, 2, shutter=90, sigma=1.5)
+    result = core.davsr.STVSR(clip, 1, 2, shutter=90, sigma=1.5, blur=0.25)
     assert props(result, "DAVSRSourceTime") == [-0.25, 0.25, 0.75, 1.25, 1.75, 2.25]
     assert props(result, "DAVSRSourceFrame") == [0, 0, 1, 1, 2, 2]
     expected = {
         "DAVSRShutter": 90,
         "DAVSRSigma": 1.5,
+        "DAVSRBlur": 0.25,
         "Mine": "kept",
         "_SARNum": 32,
         "_DurationNum": 1,
@@ -189,6 +203,7 @@ def test_any_clip_gives_the_right_shape_in_any_order(format_, width, height, len
         "dedup": [0, 1],
         "tile": [0, 16],
         "shutter": [None, 0, 360],
+        "motion_blur": [0, 0, 200],
     }
     arguments = {name: data.draw(st.sampled_from(values)) for name, values in choices.items()}
     first, second = (core.davsr.STVSR(clip, scale, float(factor), **arguments) for _ in range(2))

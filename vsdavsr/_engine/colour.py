@@ -54,7 +54,7 @@ def _siting(encoding: Encoding) -> tuple[float, float]:
     return (0, -down, down)[encoding.chroma_location // 2], -across * (encoding.chroma_location % 2 == 0)
 
 
-def _compress(x: Tensor, linear: bool) -> Tensor:
+def compress(x: Tensor, linear: bool) -> Tensor:
     """Brings highlights into the range that the model knows, on a curve that can be undone."""
     size = x.abs()
     if linear:
@@ -62,7 +62,7 @@ def _compress(x: Tensor, linear: bool) -> Tensor:
     return torch.where(size > 1, torch.copysign(1 + _KNEE * ((size - 1).clamp(min=0) / _KNEE).log1p(), x), x)
 
 
-def _expand(x: Tensor, linear: bool) -> Tensor:
+def expand(x: Tensor, linear: bool) -> Tensor:
     size = x.abs()
     if linear:
         return torch.copysign((size * math.log1p(_LINEAR_GAIN)).clamp(max=80).expm1() / _LINEAR_GAIN, x)
@@ -98,7 +98,7 @@ def to_rgba(frame: Frame) -> Tensor:
             if abs(weight) > 1e-12:
                 channel += plane * float(weight)
     if not encoding.bits or encoding.linear:
-        rgba = _compress(rgba, encoding.linear)
+        rgba = compress(rgba, encoding.linear)
     if frame.alpha is not None:
         rgba[0, 3] = torch.from_numpy(_finite(frame.alpha)) / (2**frame.alpha_bits - 1 or 1)
     return rgba
@@ -130,7 +130,7 @@ def from_rgba(picture: Tensor, region: Region, tile: Region, scale: int, out: Fr
         samples = _samples(alpha, [0, 0, 0, 2**out.alpha_bits - 1 or 1, 0], out.alpha_bits, out.alpha)
         torch.from_numpy(out.alpha[tile.slices(scale)]).copy_(samples)
     if not encoding.bits or encoding.linear:
-        picture = _expand(picture, encoding.linear)
+        picture = expand(picture, encoding.linear)
     for index, (plane, row, zero) in enumerate(zip(out.planes, *_affine(encoding), strict=True)):
         steps, shifts = (encoding.subsampling, _siting(encoding)) if index else ((1, 1), (0.0, 0.0))
         bands = [

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -16,6 +16,7 @@ from .._model.estimator import Estimator
 from .._model.resampling import rescale
 from .._model.state import Key
 from .._model.tail import extrapolate
+from . import edits, exposure
 from .colour import blank_like, from_rgba, is_affine
 from .display import flow_picture, keep_bars, limit_rings, residual_picture
 from .footage import Footage
@@ -24,7 +25,7 @@ from .keys import Keys, Plan, plan, smaller
 from .memo import Nearby
 from .stages import stage
 from .stream import Setup
-from .timeline import Timeline
+from .timeline import Sweep, Timeline
 
 _OPEN_SHUTTER = 0.8  # from here up, a source frame is ever more nearly the mean of its output frames
 
@@ -34,8 +35,17 @@ class Output:
     frame: Frame
     shutter: float  # degrees
     sigma: float
+    blur: float
     starts_shot: bool
     ends_shot: bool
+
+
+@dataclass(frozen=True)
+class Vectors:
+    """Where each pixel of a source frame goes: [2, h, w], x then y, in source pixels. 0 where the shot ends."""
+
+    forward: np.ndarray  # to the next frame
+    backward: np.ndarray  # to the one before
 
 
 @dataclass(frozen=True)
@@ -59,15 +69,26 @@ class Restorer:
 
     def needs(self, j: int) -> range:
         """The source frames that output frame j may depend on."""
-        owner, (behind, ahead) = self.timeline.locate(j)[0], self.footage.reach
-        return range(max(owner - behind - self._slack, 0), min(owner + ahead + self._slack + 1, self.timeline.sources))
+        behind, ahead = (reach + self._slack for reach in self.footage.reach)
+        owner, cuts = self.timeline.locate(j)[0], edits.searched(self.timeline, j)
+        shown = exposure.owners(self.timeline, sweeps) if (sweeps := self._sweeps(j)) else range(owner, owner + 1)
+        start, stop = min(shown.start - behind, cuts.start), max(shown.stop + ahead, cuts.stop)
+        return range(max(start, 0), min(stop, self.timeline.sources))
+
+    def render(self, j: int, frames: Mapping[int, Frame]) -> Output:
+        return self._fitted(self._render, j, frames)
+
+    def vectors(self, i: int, frames: Mapping[int, Frame]) -> Vectors:
+        """Of source frame i, as the last round has refined them."""
+        return self._fitted(self._vectors, i, frames)
 
     @torch.inference_mode()
-    def render(self, j: int, frames: Mapping[int, Frame]) -> Output:
+    def _fitted[T](self, make: Callable[[int], T], j: int, frames: Mapping[int, Frame]) -> T:
+        """Tries smaller tiles for as long as memory runs out."""
         self.footage.frames = frames
         while True:
             try:
-                return self._render(j)
+                return make(j)
             except (RuntimeError, MemoryError) as error:
                 tile = smaller(self.keys.plan.tile, self._whole)
                 if not is_out_of_memory(error) or tile is None:
@@ -81,31 +102,62 @@ class Restorer:
         self.keys = Keys(self.setup, self.footage, self.timeline.sources, layout)
         self._closings = Nearby[_Closing | None](2)
 
-    def _render(self, j: int) -> Output:
-        (owner, _), scale, shots = self.timeline.locate(j), self.setup.options.scale, self.footage.shots
-        source = self.footage.frame(owner)
-        closing, out = (
-            self._closings.get(self._close, owner),
-            blank_like(source, self._whole.height * scale, self._whole.width * scale),
+    def _vectors(self, i: int) -> Vectors:
+        flows = np.split(self.keys[i].flows[0].float().cpu().numpy(), 2)
+        backward, forward = (
+            np.zeros_like(flow) if self.footage.shots.neighbour(i, step) is None else flow.copy()
+            for flow, step in zip(flows, (-1, 1), strict=True)
         )
-        for tile, region, picture in self._pictures(j, closing.pictures.pop(j, None) if closing else None):
+        return Vectors(forward, backward)
+
+    def _sweeps(self, j: int) -> list[Sweep]:
+        """The exposure of output frame j; none if it shows one moment."""
+        shutter = Fraction(self.setup.options.motion_blur) / 360
+        sweeps = self.timeline.exposure(j, shutter) if shutter else []
+        return sweeps if any(sweep.start != sweep.end for sweep in sweeps) else []
+
+    def _render(self, j: int) -> Output:
+        (owner, _), scale = self.timeline.locate(j), self.setup.output_scale
+        out = blank_like(self.footage.frame(owner), self._whole.height * scale, self._whole.width * scale)
+        if sweeps := self._sweeps(j):
+            self._draw_exposure(owner, sweeps, out)
+        else:
+            self._draw_moment(j, out)
+        shutter, sigma = self.footage.conditions(self.footage.shots.shown(owner))
+        starts, ends = (edits.has_cut(self.timeline, self.footage, j, step) for step in (-1, 1))
+        return Output(out, round(360 * shutter, 6), sigma, self.setup.blur, starts, ends)
+
+    def _draw_moment(self, j: int, out: Frame) -> None:
+        owner, offset = self.timeline.locate(j)
+        closing = self._closings.get(self._close, owner)
+        for tile, region, picture in self._pictures(owner, offset, closing.pictures.pop(j, None) if closing else None):
             if closing:
                 with stage("FDT"):
                     picture = self._operator(region).spread(self.setup.upload(region.crop(closing.solved)), picture)
             with stage("conversion"):
-                from_rgba(self._guarded(picture, region, j), region, tile, scale, out)
+                from_rgba(self._guarded(picture, region, owner, offset), region, tile, self.setup.output_scale, out)
 
-        shutter, sigma = self.footage.conditions(shots.shown(owner))
-        first, last = (not 0 <= k < self.timeline.length or self.timeline.locate(k)[0] != owner for k in (j - 1, j + 1))
-        starts, ends = (source.cut_before or shots.cut_after(owner - 1), source.cut_after or shots.cut_after(owner))
-        return Output(out, round(360 * shutter, 6), sigma, first and starts, last and ends)
+    def _draw_exposure(self, owner: int, sweeps: list[Sweep], out: Frame) -> None:
+        scale, tile_size = self.setup.output_scale, self.keys.plan.tile
 
-    def _guarded(self, picture: Tensor, region: Region, j: int) -> Tensor:
-        frames, near, _ = self._bracket(j)
+        def travel(owner: int, offset: Fraction) -> float:
+            return self.setup.scale * _farthest([self.keys[i] for i in self._bracket(owner, offset)[0]])
+
+        film = exposure.Film(out, self._whole, scale, torch.device("cpu") if tile_size else self.setup.device)
+        for sample in exposure.samples(self.timeline, self.footage.shots, owner, sweeps, travel):
+            for tile, region, picture in self._pictures(sample.owner, sample.offset):
+                with stage("output frames"):
+                    picture = self._guarded(picture, region, sample.owner, sample.offset)
+                    film.expose(rescale(picture, picture.shape[2] // region.height, scale), region, tile, sample.weight)
+        with stage("conversion"):
+            film.develop(tile_size)
+
+    def _guarded(self, picture: Tensor, region: Region, owner: int, offset: Fraction) -> Tensor:
+        frames, near, _ = self._bracket(owner, offset)
         frame, depths = self.footage.frame(near), np.min([self.footage.bars(i) for i in frames], 0).tolist()
         if is_affine(frame) and not any(depths):
             return picture
-        picture = rescale(picture, self.setup.scale, self.setup.options.scale)
+        picture = rescale(picture, self.setup.scale, self.setup.output_scale)
         if self.setup.options.show in ("residual", "flow"):
             return picture
         encoding, sources = frame.encoding, [self.footage.picture(i) for i in frames]
@@ -115,24 +167,24 @@ class Restorer:
         return keep_bars(picture, depths, sources[frames.index(near)], region)
 
     def _operator(self, region: Region, device: torch.device | None = None) -> Degradation:
-        return Degradation(
-            region.height, region.width, self.setup.scale, self.setup.options.blur, device or self.setup.device
-        )
+        return Degradation(region.height, region.width, self.setup.scale, self.setup.blur, device or self.setup.device)
 
     @stage("analysis")
-    def _bracket(self, j: int) -> tuple[list[int], int, Fraction]:
-        """The one or two key frames around output frame j, the one that it belongs to, and its time from that."""
-        (owner, offset), shots = self.timeline.locate(j), self.footage.shots
+    def _bracket(self, owner: int, offset: Fraction) -> tuple[list[int], int, Fraction]:
+        """The one or two key frames around a moment, the one that it belongs to, and its time from that."""
+        shots = self.footage.shots
         near = shots.shown(owner)
         time = self.footage.interval(near, owner) + offset * self.footage.frame(owner).duration
         far = shots.neighbour(near, 1 if time > 0 else -1) if time else None
         return [near] if far is None else sorted((near, far)), near, time
 
-    def _pictures(self, j: int, ready: Tensor | None = None) -> Iterator[tuple[Region, Region, Tensor]]:
+    def _pictures(
+        self, owner: int, offset: Fraction, ready: Tensor | None = None
+    ) -> Iterator[tuple[Region, Region, Tensor]]:
         """For each tile: itself, the region around it, and that region's picture."""
-        frames, near, time = self._bracket(j)
+        frames, near, time = self._bracket(owner, offset)
         keys = [self.keys[i] for i in frames]
-        margin = 16 + math.ceil(4 * self.setup.options.blur) + _farthest(keys) if self.keys.plan.tile else 0
+        margin = 16 + math.ceil(4 * self.setup.blur) + _farthest(keys) if self.keys.plan.tile else 0
         for tile in self._whole.tiles(self.keys.plan.tile):
             region = tile.grown(margin, self._whole)
             with stage("output frames"):
@@ -165,7 +217,7 @@ class Restorer:
         count, held = int(timeline.factor), {}
         residual = self.footage.picture(i).clone(memory_format=torch.channels_last)
         for j in range(i * count, (i + 1) * count):
-            for tile, region, picture in self._pictures(j):
+            for tile, region, picture in self._pictures(*timeline.locate(j)):
                 with stage("FDT"):
                     tile.crop(residual).add_(
                         tile.within(region).crop(self._operator(region).shrink(picture, gain=-1 / count)).cpu()
@@ -175,7 +227,7 @@ class Restorer:
         with stage("FDT"):
             # Noise, or a shutter not quite open, makes the source a less exact witness.
             trust = (shutter - _OPEN_SHUTTER) / (1 - _OPEN_SHUTTER)
-            alpha = 0.002 + sigma**2 / 4 + blur_floor(self.setup.options.blur) + (1 / trust - 1)
+            alpha = 0.002 + sigma**2 / 4 + blur_floor(self.setup.blur) + (1 / trust - 1)
             operator = self._operator(self._whole, residual.device)
             return _Closing(operator.solve(residual, torch.tensor([alpha / operator.scale**2])), held)
 

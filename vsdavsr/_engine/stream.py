@@ -28,6 +28,7 @@ class Setup:
     rounds: int
     device: torch.device
     dtype: torch.dtype
+    output_scale: int  # `options.scale`, or the one that covers `width` and `height`
 
     @property
     def span(self) -> int:
@@ -37,7 +38,12 @@ class Setup:
     @property
     def scale(self) -> int:
         """Of the pictures that the model makes."""
-        return min(self.options.scale, self.model.size.detail_scale)
+        return min(self.output_scale, self.model.size.detail_scale)
+
+    @property
+    def blur(self) -> float:
+        """Weights of format 1 cannot estimate it, and take it as 0."""
+        return self.options.blur or 0.0
 
     def upload(self, x: Tensor) -> Tensor:
         if self.device.type == "cuda":
@@ -145,6 +151,6 @@ class Stream:
             )
         gaps = [[float(self._footage.interval(i, j)) / unit for j in (*side, i)[:2]] for side in sides]
         camera = Camera(
-            setup.values(shutter), setup.values(sigma), setup.values(gaps), setup.scale, setup.options.blur, shutter > 0
+            setup.values(shutter), setup.values(sigma), setup.values(gaps), setup.scale, setup.blur, shutter > 0
         )
         return self._model.gather(source, camera, links, setup.dtype)

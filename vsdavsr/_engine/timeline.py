@@ -1,12 +1,27 @@
 """Where each output frame falls among the source frames. All of it is exact."""
 
 import math
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import pairwise
+
+from .._options import MAX_SPEED
 
 LONGEST_CLIP = 2**31 - 1  # VapourSynth counts frames in an int
+_FINEST = 1_000_000  # the largest denominator of a given time, so that 1/3 as a float is a third again
+# A step in `times` is a jump, and no speed, if it is over this many source frames and this many times those beside it.
+_SHORTEST_JUMP, _JUMP_RATIO = 2, 3
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """A part of an exposure in which source time runs evenly, either way or not at all."""
+
+    start: Fraction  # in source frames: frame i has the middle of its own exposure at i
+    end: Fraction
+    weight: Fraction  # how long it lasts, in output frames
 
 
 @dataclass(frozen=True)
@@ -21,18 +36,68 @@ class Timeline:
 
     @property
     def length(self) -> int:
-        return min(round(self.sources * self.factor), LONGEST_CLIP)
+        return min(max(round(self.sources * self.factor), 1), LONGEST_CLIP)
+
+    @property
+    def lead(self) -> Fraction:
+        """How far into its time on screen a frame has its moment."""
+        return Fraction(self.centred, 2)
 
     def position(self, output: Fraction | int) -> Fraction:
         """Of a point on the output's time axis, which counts output frames."""
         if self.starts is None:
             return output / self.factor
-        i = min(bisect_right(self.starts, output), self.sources) - 1
+        i = min(max(bisect_right(self.starts, output), 1), self.sources) - 1
         return i + (output - self.starts[i]) / (self.starts[i + 1] - self.starts[i])
+
+    def time(self, j: int) -> Fraction:
+        """What output frame j shows, in source frames."""
+        return min(self.position(j + self.lead), Fraction(self.sources)) - self.lead
+
+    def owner(self, time: Fraction) -> int:
+        """The source frame that is on screen at a time."""
+        return min(max(math.floor(time + self.lead), 0), self.sources - 1)
 
     def locate(self, j: int) -> tuple[int, Fraction]:
         """The source frame that owns output frame j, and how far past its moment j falls, in its durations."""
-        lead = Fraction(self.centred, 2)
-        position = self.position(j + lead)
-        owner = min(math.floor(position), self.sources - 1)
-        return owner, position - owner - lead
+        time = self.time(j)
+        return self.owner(time), time - self.owner(time)
+
+    def exposure(self, j: int, shutter: Fraction) -> list[Sweep]:
+        """Of output frame j, when its shutter is open for this share of a frame."""
+        middle, starts = j + self.lead, self.starts or []
+        opens, closes = middle - shutter / 2, middle + shutter / 2
+        knots = sorted({opens, middle, closes, *starts[bisect_left(starts, opens) : bisect_left(starts, closes)]})
+        shift = self.time(j) - self.position(middle)
+        return [Sweep(self.position(a) + shift, self.position(b) + shift, b - a) for a, b in pairwise(knots)]
+
+
+@dataclass(frozen=True)
+class GivenTimes(Timeline):
+    """The argument `times`. Between two output frames, source time runs evenly."""
+
+    times: Sequence[float] = ()
+
+    @property
+    def length(self) -> int:
+        return len(self.times)
+
+    def time(self, j: int) -> Fraction:
+        return Fraction(self.times[j]).limit_denominator(_FINEST)
+
+    def exposure(self, j: int, shutter: Fraction) -> list[Sweep]:
+        before, after, time, half = self._speed(j - 1), self._speed(j), self.time(j), shutter / 2
+        # At an end or a jump, the speed on the other side goes on.
+        early, late = (next((s for s in sides if s is not None), 0) for sides in ((before, after), (after, before)))
+        return [Sweep(time - early * half, time, half), Sweep(time, time + late * half, half)]
+
+    def _step(self, j: int) -> Fraction | None:
+        return self.time(j + 1) - self.time(j) if 0 <= j < self.length - 1 else None
+
+    def _speed(self, j: int) -> Fraction | None:
+        """From output frame j to the next, in source frames; None at the ends and at a jump."""
+        step = self._step(j)
+        if step is None or abs(step) > MAX_SPEED:
+            return None
+        beside = [abs(other) for other in (self._step(j - 1), self._step(j + 1)) if other is not None]
+        return None if beside and abs(step) > max(_SHORTEST_JUMP, _JUMP_RATIO * max(beside)) else step

@@ -6,7 +6,7 @@ import vapoursynth as vs
 
 from .._engine.colour import blank_like, from_rgba, to_rgba
 from .._engine.frames import Frame, Region
-from .._errors import InputError
+from .._errors import InputError, reported
 from .._model.degradation import Degradation
 from . import frames, worker
 
@@ -62,4 +62,4 @@ def degraded(
         )
         return frames.write(core, worker.run(n, lambda: degrade(n, sharp)), sources[0].format, props)
 
-    return blank.std.ModifyFrame(shifted, deliver)
+    return blank.std.ModifyFrame(shifted, reported(deliver))

@@ -16,6 +16,11 @@ def _bits(format_: vs.VideoFormat) -> int:
     return int(format_.bits_per_sample) if format_.sample_type == vs.INTEGER else 0
 
 
+def in_host_memory(clip: vs.VideoNode) -> vs.VideoNode:
+    """From R81 on, a clip may live on the core's Vulkan device, where Python cannot read it."""
+    return clip.std.GPUDownload() if getattr(clip, "gpu_resident", False) else clip
+
+
 def read(source: vs.VideoFrame, props: dict[str, Any], duration: Fraction = Fraction(1)) -> Frame:
     format_, alpha = source.format, props.get("_Alpha")
     encoding = Encoding(

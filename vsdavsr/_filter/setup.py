@@ -1,5 +1,6 @@
 """Checks a call against its clip, the model and the machine, and turns it into a Restorer."""
 
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
 from itertools import accumulate
@@ -12,7 +13,7 @@ from .._engine.frames import Region
 from .._engine.keys import plan
 from .._engine.restorer import Restorer
 from .._engine.stream import Setup
-from .._engine.timeline import Timeline
+from .._engine.timeline import GivenTimes, Timeline
 from .._errors import InputError
 from .._files import ESTIMATOR, locate_weights
 from .._hardware import choose_device, choose_precision
@@ -20,15 +21,16 @@ from .._model.davsr import DAVSR
 from .._model.estimator import Estimator
 from .._model.layers import Conv
 from .._model.weights import load_estimator, load_model
-from .._options import MAX_FACTOR, Options, exact_factor, refusal
+from .._options import MAX_FACTOR, MAX_OUTPUT_SIDE, MAX_SPEED, Options, exact_factor, refusal
 from .props import duration
+from .size import output_size
 
 MAX_SOURCE_SIDE = 8192
-MAX_OUTPUT_SIDE = 16384
 _ENDLESS = 2**27 - 1  # the length that mpv gives a stream whose end it does not know
 
 
 @lru_cache(maxsize=4)
+@torch.inference_mode(False)  # whatever the caller's mode: weights made in it have no version to cache by
 def _model(path: Path, version: tuple[int, int], device: torch.device, dtype: torch.dtype) -> DAVSR:
     """Cached, so that reloading a script is quick; `version` notices a file that has changed."""
     model = load_model(str(path)).to(device).requires_grad_(False)
@@ -39,6 +41,7 @@ def _model(path: Path, version: tuple[int, int], device: torch.device, dtype: to
 
 
 @lru_cache(maxsize=1)
+@torch.inference_mode(False)
 def _estimator() -> Estimator:
     return load_estimator(ESTIMATOR).requires_grad_(False)
 
@@ -72,37 +75,51 @@ def _uneven_durations(clip: vs.VideoNode) -> list[Fraction] | None:
     return [seconds for seconds in durations if seconds]
 
 
+def _given_times(clip: vs.VideoNode, times: Sequence[float], centred: bool) -> Timeline:
+    timeline = GivenTimes(clip.num_frames, Fraction(1), centred, times=times)
+    earliest, latest = float(-timeline.lead), float(clip.num_frames - timeline.lead)
+    for time in (min(times), max(times)):
+        if not earliest <= time <= latest:
+            raise InputError(f"times must be within the clip, from {earliest:.12g} to {latest:.12g}, not {time:.12g}")
+    return timeline
+
+
 def _timeline(clip: vs.VideoNode, options: Options) -> tuple[Timeline, Fraction]:
     """And the output's rate, which is 0 if it is variable."""
     centred = options.align == "center"
+    if options.times:
+        return _given_times(clip, options.times, centred), clip.fps
     if options.fps_num is None:
         factor = exact_factor(options.fps_factor)
         return Timeline(clip.num_frames, factor, centred), clip.fps * factor
     rate, durations = Fraction(options.fps_num, options.fps_den or 1), _uneven_durations(clip)
     starts = None if durations is None else [rate * time for time in accumulate(durations, initial=Fraction(0))]
     factor = rate / clip.fps if starts is None else starts[-1] / clip.num_frames
-    if not 1 <= factor <= MAX_FACTOR:
+    if not Fraction(1, MAX_SPEED) <= factor <= MAX_FACTOR:
         raise InputError(
-            f"fps_num / fps_den must be 1 to {MAX_FACTOR} times the clip's rate of {float(rate / factor):.6g}, "
-            f"not {rate}"
+            f"fps_num / fps_den must be 1/{MAX_SPEED} to {MAX_FACTOR} times the clip's rate of "
+            f"{float(rate / factor):.6g}, not {rate}"
         )
     return Timeline(clip.num_frames, factor, centred, starts), rate
 
 
 def _setup(clip: vs.VideoNode, options: Options) -> Setup:
-    _check_clip(clip, options.scale)
+    _check_clip(clip, options.scale or 1)
+    scale = output_size(clip, options).scale
     device, path = choose_device(options.device), locate_weights(options.model).resolve()
     dtype = choose_precision(options.precision, device)
     try:
         model = _model(path, (path.stat().st_mtime_ns, path.stat().st_size), device, dtype)
     except InputError as error:
         raise InputError(f"{refusal('model', options.model)}: {error}") from error
+    if options.detail is not None:
+        raise InputError(f"detail needs newer weights: those of {options.model} have format 1. Leave it out")
     rounds = options.iterations or model.size.rounds
     if rounds > model.size.rounds:
         raise InputError(f"iterations must be 1 to {model.size.rounds} for this model, not {rounds}")
     if options.show[0] in "xz" and int(options.show[1:]) > rounds:
         raise InputError(f'{refusal("show", options.show)}: the last step is "x{rounds}"')
-    return Setup(model, options, rounds, device, dtype)
+    return Setup(model, options, rounds, device, dtype, scale)
 
 
 def automatic_tile(clip: vs.VideoNode, options: Options, memory_share: float) -> int:

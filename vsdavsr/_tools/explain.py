@@ -27,7 +27,7 @@ from .pictures import captioned
 _LARGEST = (120, 200)  # a larger source shows its middle, so that pixels stay visible
 _PANE = 360
 _GAIN = 8
-_NO_EFFECT = {"fps_factor", "fps_num", "fps_den", "show", "tile"}
+_NO_EFFECT = {"fps_factor", "fps_num", "fps_den", "show", "tile", "times", "motion_blur", "width", "height"}
 
 
 def _pane(picture: Tensor, width: int, *lines: str) -> np.ndarray:
@@ -63,14 +63,14 @@ def explanation(path: Path, number: int | None, arguments: dict[str, Any]) -> np
     height, width = min(_LARGEST[0], clip.height), min(_LARGEST[1], clip.width)
     shown = Region((clip.height - height) // 2, (clip.width - width) // 2, height, width)
     region, i = shown.grown(32, footage.whole), footage.shots.shown(number - shot.first)
-    stream, shown, side = (Stream(setup, footage, region), shown.within(region), max(_PANE, width * options.scale))
+    stream, shown, side = (Stream(setup, footage, region), shown.within(region), max(_PANE, width * setup.output_scale))
     evidence = stream.evidence(i)
     alphas, betas = (values[0].tolist() for values in model.weights(evidence.camera))
 
     def step(state: Estimate, title: str) -> np.ndarray:
         residual = shown.crop(model.residual(state, evidence))
         picture = shown.crop(
-            rescale(state.picture, state.picture.shape[2] // region.height, options.scale), options.scale
+            rescale(state.picture, state.picture.shape[2] // region.height, setup.output_scale), setup.output_scale
         )
         rms = 255 * float(residual[:, :3].square().mean().sqrt())
         return np.vstack(

@@ -15,10 +15,10 @@ from vsdavsr._for_nodes import (
     InputError,
     Options,
     automatic_tile,
-    build,
     degraded,
     exact_factor,
     locate_weights,
+    restored,
 )
 
 from .._convert import converted, in_float, in_format_of, resized
@@ -26,7 +26,7 @@ from .._media.movie_in import with_clock
 from .._node import Amount, Context, KnobError, Node
 from .._shot import Shot, steady
 from .composite import dissolved
-from .time import at_rate, stretched
+from .time import at_rate, picked, stretched
 
 
 def _restored(shot: Shot, options: Options, context: Context) -> Shot:
@@ -36,13 +36,14 @@ def _restored(shot: Shot, options: Options, context: Context) -> Shot:
         options = options.model_copy(update={"model": str(context.path(options.model))})
     if options.tile is None and context.name not in context.tiles:
         context.tiles[context.name] = automatic_tile(shot.clip, options, context.memory_share)
-    clip = build(
-        shot.joined(),
-        options.model_dump() | {"tile": context.tiles.get(context.name, 0) if options.tile is None else options.tile},
-    )
+    if options.tile is None:
+        options = options.model_copy(update={"tile": context.tiles[context.name]})
+    clip = restored(shot.joined(), options)
     colour = shot.colour
     if options.matrix and clip.format.color_family == vs.YUV:
         colour = replace(colour, matrix=MATRICES[options.matrix])
+    if options.times:
+        return at_rate(replace(shot.parted(clip), colour=colour, pace=Fraction(1)), shot.clip.fps or Fraction(24))
     factor, start = exact_factor(options.fps_factor), shot.clock(Fraction(0))
     if options.fps_num:
         factor, even = (
@@ -90,7 +91,11 @@ class STVSR(_Modelled, _Options):
             return result
 
         def enlarged(shot: Shot) -> Shot:
-            return stretched(resized(shot, result.clip.width, result.clip.height), result)
+            shot = resized(shot, result.clip.width, result.clip.height)
+            if not self.times:
+                return stretched(shot, result)
+            lead, last = (self.align == "center") / 2, shot.clip.num_frames - 1
+            return picked(shot, result, lambda n: min(int(self.times[n] + lead), last))
 
         amount = result.clip.std.BlankClip(format=vs.GRAYS, color=self.mix, keep=True)
         if self.mask:
@@ -108,7 +113,7 @@ class STVSR(_Modelled, _Options):
         return in_format_of(dissolved(result, enlarged(plain), amount), result)
 
 
-_SHARED = [name for name in Options.model_fields if name != "scale" and not name.startswith("fps_")]
+_SHARED = [name for name in Options.model_fields if name not in ("scale", "times") and not name.startswith("fps_")]
 _Arguments: Any = create_model(
     "_Arguments",
     __base__=_Modelled,

@@ -1,6 +1,7 @@
 """Nodes that choose or arrange frames."""
 
 from bisect import bisect_right
+from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 from itertools import accumulate
@@ -35,14 +36,18 @@ def at_rate(shot: Shot, rate: Fraction) -> Shot:
 def stretched(shot: Shot, lead: Shot) -> Shot:
     """With frames repeated or dropped, so that it has as many as `lead`."""
     count, wanted = shot.clip.num_frames, lead.clip.num_frames
-    if count == wanted:
-        return shot
+    return shot if count == wanted else picked(shot, lead, lambda n: (2 * n + 1) * count // (2 * wanted))
+
+
+def picked(shot: Shot, lead: Shot, index: Callable[[int], int]) -> Shot:
+    """In the time of `lead`, with the frame that `index` gives for each of its frames."""
+    wanted = lead.clip.num_frames
 
     def held(clip: vs.VideoNode) -> vs.VideoNode:
         blank = clip.std.BlankClip(
             length=wanted, fpsnum=lead.clip.fps.numerator, fpsden=lead.clip.fps.denominator, keep=True
         )
-        frames = blank.std.FrameEval(lambda n: clip[(2 * n + 1) * count // (2 * wanted)] * wanted, clip_src=[clip])
+        frames = blank.std.FrameEval(lambda n: clip[index(n)] * wanted, clip_src=[clip])
         return frames.std.AssumeFPS(blank) if lead.clip.fps else frames
 
     return replace(shot.each(held), clock=lead.clock, first=lead.first)
