@@ -1,11 +1,14 @@
 """Errors in a frame, and callers in unusual states."""
 
+import os
+
 import pytest
 import torch
 import vapoursynth as vs
 
 import vsdavsr
-from helpers import blank, pan, raw
+from helpers import blank, pan, python, raw
+from hosts import HOSTS
 from vsdavsr._engine.stream import Stream
 from vsdavsr._errors import InputError, cause_of
 from vsdavsr._filter import setup
@@ -45,3 +48,20 @@ def test_the_filter_can_be_made_in_inference_mode():
     with torch.inference_mode():
         inside = vsdavsr.stvsr(clip, **arguments)
     assert raw(inside.get_frame(3)) == raw(vsdavsr.stvsr(clip, **arguments).get_frame(3)) == expected
+
+
+@pytest.mark.hosts
+def test_a_clip_may_live_on_the_vulkan_device():
+    loader, drivers = HOSTS / "lib/libvulkan.so.1", sorted(HOSTS.glob("share/vulkan/icd.d/lvp_icd.*.json"))
+    if not drivers:
+        pytest.skip("no lavapipe: run scripts/install-hosts")
+    code = """
+from helpers import *
+import vsdavsr
+clip = pan(length=2, size=(32, 32))
+there = clip.std.GPUUpload()
+results = [call(c, 1, model="fast") for call in (vsdavsr.stvsr, core.davsr.STVSR) for c in (clip, there)]
+print(there.gpu_resident, len({raw(result.get_frame(3)) for result in results}))
+"""
+    result = python(code, env=os.environ | {"LD_PRELOAD": str(loader), "VK_DRIVER_FILES": str(drivers[0])})
+    assert result.stdout == "True 1\n", result.stderr

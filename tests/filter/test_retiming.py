@@ -12,12 +12,12 @@ from helpers import blank, core, pan, props, psnr, raw, to_clip, video, view, yu
 from vsdavsr._engine import exposure
 from vsdavsr._engine.timeline import GivenTimes
 
-SPEED, SIZE = 3, (96, 48)
+SPEED, SIZE = 1.5, (48, 24)  # the picture is twice that, as soft as a camera's
 CLEAN = {"scale": 1, "shutter": 0, "sigma": 0, "blur": 0, "model": "fast"}
 
 
 def seen(time):
-    return view(SPEED * time, 0.2 * SPEED * time, SIZE, scale=1)
+    return view(SPEED * time, 0.2 * SPEED * time, SIZE, scale=2)
 
 
 def panned(length):
@@ -119,4 +119,4 @@ def test_any_exposure_has_a_whole_weight_within_one_shot(times, shutter, centred
         samples = list(exposure.samples(timeline, CutAfterTen(), owner, sweeps, lambda *moment: travel))
         assert sum(sample.weight for sample in samples) == pytest.approx(1)
         assert all((s.owner > 10) == (owner > 10) and s.owner in exposure.owners(timeline, sweeps) for s in samples)
-        assert np.diff([s.owner + s.offset for s in samples]).max(initial=0) * travel <= 1
+        assert np.diff(sorted(s.owner + s.offset for s in samples)).max(initial=0) * travel <= 1

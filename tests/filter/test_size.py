@@ -12,7 +12,7 @@ QUICK = {"fps_factor": 1, "model": "fast", "shutter": 0, "sigma": 0}
 @pytest.mark.parametrize(
     ("arguments", "size", "aspect"),
     [
-        ({"height": 54}, (82, 54), (8, 9)),
+        ({"height": 56}, (84, 56), (8, 9)),
         ({"width": 20}, (20, 14), (8, 9)),
         ({"width": 400}, (400, 266), (8, 9)),
         ({"width": 96, "height": 72}, (96, 72), (1, 1)),

@@ -26,6 +26,7 @@ from .memo import Nearby
 from .stages import stage
 from .stream import Setup
 from .timeline import Sweep, Timeline
+from .vectors import Vectors, refined
 
 _OPEN_SHUTTER = 0.8  # from here up, a source frame is ever more nearly the mean of its output frames
 
@@ -38,14 +39,6 @@ class Output:
     blur: float
     starts_shot: bool
     ends_shot: bool
-
-
-@dataclass(frozen=True)
-class Vectors:
-    """Where each pixel of a source frame goes: [2, h, w], x then y, in source pixels. 0 where the shot ends."""
-
-    forward: np.ndarray  # to the next frame
-    backward: np.ndarray  # to the one before
 
 
 @dataclass(frozen=True)
@@ -79,8 +72,7 @@ class Restorer:
         return self._fitted(self._render, j, frames)
 
     def vectors(self, i: int, frames: Mapping[int, Frame]) -> Vectors:
-        """Of source frame i, as the last round has refined them."""
-        return self._fitted(self._vectors, i, frames)
+        return self._fitted(lambda i: refined(self.setup, self.footage, self.keys.plan.tile, i), i, frames)
 
     @torch.inference_mode()
     def _fitted[T](self, make: Callable[[int], T], j: int, frames: Mapping[int, Frame]) -> T:
@@ -101,14 +93,6 @@ class Restorer:
     def _divide(self, layout: Plan) -> None:
         self.keys = Keys(self.setup, self.footage, self.timeline.sources, layout)
         self._closings = Nearby[_Closing | None](2)
-
-    def _vectors(self, i: int) -> Vectors:
-        flows = np.split(self.keys[i].flows[0].float().cpu().numpy(), 2)
-        backward, forward = (
-            np.zeros_like(flow) if self.footage.shots.neighbour(i, step) is None else flow.copy()
-            for flow, step in zip(flows, (-1, 1), strict=True)
-        )
-        return Vectors(forward, backward)
 
     def _sweeps(self, j: int) -> list[Sweep]:
         """The exposure of output frame j; none if it shows one moment."""

@@ -125,7 +125,7 @@ class Stream:
 
         return self._sources.get(make, i)
 
-    def _refine(self, i: int, j: int) -> Link:
+    def link(self, i: int, j: int) -> Link:
         flows = [self._setup.upload(self._region.crop(self._footage.flow(*pair)).float()) for pair in ((i, j), (j, i))]
         return self._model.refiner(self._source(i), self._source(j), *flows, self._setup.dtype)
 
@@ -137,14 +137,14 @@ class Stream:
         nothing = Link(*(source.gain.new_zeros(1, channels, *source.gain.shape[2:]) for channels in (2, 3)))
         links = []
         for near, *far in sides:
-            first = nothing if near == i else self._links.get(self._refine, i, near)
+            first = nothing if near == i else self._links.get(self.link, i, near)
             links.append(
                 [
                     first,
                     *(
                         nothing
                         if j == i
-                        else chain(source, self._source(j), first, self._links.get(self._refine, near, j))
+                        else chain(source, self._source(j), first, self._links.get(self.link, near, j))
                         for j in far
                     ),
                 ]

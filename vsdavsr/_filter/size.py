@@ -13,6 +13,7 @@ from .._options import MAX_OUTPUT_SIDE, MAX_SCALE, Options
 
 _COLOUR_TAGS = ["_Matrix", "_Transfer", "_Primaries", "_Range", "_ColorRange"]
 _SMALLEST_PLANE = 4  # that std.Minimum takes
+_EXACT_ALPHA = "1.00002 * 0.00001 - 0 max 1 min"  # stretched by a hair, so that opaque stays exactly opaque
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,8 @@ def output_size(clip: vs.VideoNode, options: Options) -> Size:
     return Size(scale, width, height, zooms[1] / zooms[0] if len(zooms) == 2 else Fraction(1))
 
 
-def _planes_resized(clip: vs.VideoNode, size: Size) -> vs.VideoNode:
+def _planes_resized(clip: vs.VideoNode, size: Size, finish: str = "") -> vs.VideoNode:
+    """`finish` is the end of an expression for floats."""
     bare, format_ = clip.std.RemoveFrameProps(_COLOUR_TAGS), clip.format  # the resizer refuses some tags
     smallest = min(clip.width >> format_.subsampling_w, clip.height >> format_.subsampling_h)
     if format_.sample_type == vs.INTEGER:
@@ -57,7 +59,7 @@ def _planes_resized(clip: vs.VideoNode, size: Size) -> vs.VideoNode:
     # Beside a highlight the kernel would ring far below black, so floats stay within their local range.
     bare = bare.resize.Point(format=format_.replace(bits_per_sample=32))
     bounds = [bound.resize.Bilinear(size.width, size.height) for bound in (bare.std.Minimum(), bare.std.Maximum())]
-    limited = vs.core.std.Expr([bare.resize.Spline36(size.width, size.height), *bounds], "x y max z min")
+    limited = vs.core.std.Expr([bare.resize.Spline36(size.width, size.height), *bounds], f"x y max z min {finish}")
     return limited.resize.Point(format=format_).std.CopyFrameProps(clip)
 
 
@@ -70,7 +72,7 @@ def resized(clip: vs.VideoNode, size: Size) -> vs.VideoNode:
     @cache
     def with_alpha(format_id: int) -> vs.VideoNode:
         alpha = clip.std.BlankClip(format=format_id, keep=True).std.ModifyFrame(clip, lambda n, f: f.props["_Alpha"])
-        return picture.std.ClipToProp(_planes_resized(alpha, size))
+        return picture.std.ClipToProp(_planes_resized(alpha, size, _EXACT_ALPHA))
 
     def choose(n: int, f: vs.VideoFrame) -> vs.VideoNode:
         alpha = f.props.get("_Alpha")

@@ -1,0 +1,31 @@
+"""Each source frame's motion, for people to use."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from .footage import Footage
+from .keys import MARGIN
+from .stream import Setup, Stream
+
+
+@dataclass(frozen=True)
+class Vectors:
+    """Where each pixel of a source frame goes: [2, h, w], x then y, in source pixels. 0 where the shot ends."""
+
+    forward: np.ndarray  # to the next frame
+    backward: np.ndarray  # to the one before
+
+
+def refined(setup: Setup, footage: Footage, tile_size: int, i: int) -> Vectors:
+    """The flow as the refiner leaves it. The rounds then bend it to suit the picture, and it gets less true."""
+    whole = footage.whole
+    fields = {step: torch.zeros(1, 2, whole.height, whole.width) for step in (1, -1)}
+    for tile in whole.tiles(tile_size):
+        region = tile.grown(MARGIN, whole)
+        stream = Stream(setup, footage, region)
+        for step, field in fields.items():
+            if (j := footage.shots.neighbour(i, step)) is not None:
+                tile.crop(field).copy_(tile.within(region).crop(stream.link(i, j).flow))
+    return Vectors(fields[1][0].numpy(), fields[-1][0].numpy())
