@@ -14,7 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
 from pathlib import Path
 
-from setuptools import Extension, setup
+from setuptools import Extension, find_namespace_packages, setup
 from setuptools.command.build_ext import build_ext
 from setuptools.errors import CompileError, ExecError
 
@@ -177,6 +177,12 @@ kernels = Extension(
 )
 plugin = Extension("vsdavsr._registration", ["kernels/plugin.c"], libraries=loader, py_limited_api=True, optional=True)
 
+# A search from the top would walk all of build/ and runs/, and follow every link in them.
+inside = [f"vsdavsr.{name}" for name in find_namespace_packages("vsdavsr", exclude=["__pycache__"])]
+
 setup(
-    ext_modules=[kernels, plugin], cmdclass={"build_ext": Build}, options={"bdist_wheel": {"py_limited_api": "cp312"}}
+    packages=["vsdavsr", *inside, *find_namespace_packages("nodes")],
+    ext_modules=[kernels, plugin],
+    cmdclass={"build_ext": Build},
+    options={"bdist_wheel": {"py_limited_api": "cp312"}},
 )

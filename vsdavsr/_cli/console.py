@@ -1,5 +1,7 @@
-"""Messages and progress, all on standard error."""
+"""The command line as the shell left it, and messages and progress, all on standard error."""
 
+import glob
+import io
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -7,6 +9,24 @@ from contextlib import contextmanager
 from datetime import timedelta
 
 _LOG_SECONDS = 10
+
+
+def command_line() -> list[str]:
+    """The arguments. Windows' shells leave * and ? to the program, and no file there has either in its name."""
+    if sys.platform != "win32":
+        return sys.argv[1:]
+    words = []
+    for word in sys.argv[1:]:
+        wild = not word.startswith("-") and ("*" in word or "?" in word)
+        matches = sorted(glob.glob(word.replace("[", "[[]"))) if wild else []  # noqa: PTH207 - it may hold a drive
+        words += matches or [word]
+    return words
+
+
+def print_any_name() -> None:
+    """Has standard output escape what its encoding lacks, as standard error does. On Windows a pipe is not UTF-8."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def say(message: str) -> None:

@@ -27,12 +27,16 @@ class Kernels:
         return "reference" if self.level is None else LEVELS[self.level]
 
 
+def library_path() -> Path | None:
+    return next(Path(__file__).parents[1].glob("_kernels.dll" if sys.platform == "win32" else "_kernels*.so"), None)
+
+
 @cache
 def _load() -> str:
     """Returns what went wrong, if anything."""
-    path = next(Path(__file__).parents[1].glob("_kernels.dll" if sys.platform == "win32" else "_kernels*.so"), None)
+    path = library_path()
     if path is None:
-        return "they were not built: install a C++ compiler, then reinstall vsdavsr"
+        return "they were not built: reinstall vsdavsr, from a wheel or with a C++ compiler"
     try:
         torch.ops.load_library(str(path))
     except OSError as error:

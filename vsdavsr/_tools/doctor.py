@@ -1,5 +1,7 @@
-"""`davsr doctor`."""
+"""`davsr doctor`. It imports torch and the like only once it knows that they load."""
 
+import ctypes
+import os
 import shutil
 import subprocess
 import sys
@@ -7,18 +9,19 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 
-import torch
 import vapoursynth as vs
 
 from .._api import stvsr
 from .._files import SHIPPED
-from .._hardware import choose_device, choose_precision
-from .._ops.library import kernels
+from . import system
 
-_REINSTALL = "install GCC 12 or newer, or Clang, then `pip install --force-reinstall --no-deps --no-cache-dir` vsdavsr"
 _SCRIPT = "import vapoursynth as vs\nvs.core.std.BlankClip(length=1).set_output()\n"
+_LIBRARIES = ("torch", "cv2", "av", "OpenImageIO")
+# All four install the one module cv2, over each other.
+_OPENCVS = ["opencv-python-headless", "opencv-python", "opencv-contrib-python", "opencv-contrib-python-headless"]
 
 
 @dataclass(frozen=True)
@@ -28,13 +31,16 @@ class Finding:
     remedy: str | None = None
 
 
-def _plugin(namespace: str, subject: str, remedy: str) -> Finding:
-    found = hasattr(vs.core, namespace)
-    return Finding(
-        subject,
-        f"core.{namespace} is {'loaded' if found else f'not in {vs.get_plugin_dir()}'}",
-        None if found else remedy,
-    )
+def _plugin(namespace: str, stem: str, subject: str, remedy: str) -> Finding:
+    if hasattr(vs.core, namespace):
+        return Finding(subject, f"core.{namespace} is loaded")
+    # VapourSynth passes over a library that does not load, without a word.
+    for path in Path(vs.get_plugin_dir()).rglob(f"*{stem}.*"):
+        try:
+            ctypes.CDLL(str(path))
+        except OSError as error:
+            return Finding(subject, f"{path} does not load: {error}", system.cures().unloadable)
+    return Finding(subject, f"core.{namespace} is not in {vs.get_plugin_dir()}", remedy)
 
 
 def _vspipe() -> Finding:
@@ -44,7 +50,7 @@ def _vspipe() -> Finding:
     with tempfile.TemporaryDirectory() as folder:
         script = Path(folder, "check.vpy")
         script.write_text(_SCRIPT)
-        result = subprocess.run([program, "--info", script], capture_output=True, text=True, check=False)
+        result = subprocess.run([program, "--info", script], capture_output=True, errors="replace", check=False)
     if result.returncode:
         return Finding(
             "vspipe",
@@ -54,20 +60,66 @@ def _vspipe() -> Finding:
     return Finding("vspipe", f"{program} runs scripts")
 
 
-def _kernels(device: torch.device) -> Finding:
-    with warnings.catch_warnings(action="ignore"):
-        built = kernels()
+def _unloadable_libraries() -> Iterator[Finding]:
+    for name in _LIBRARIES:
+        try:
+            import_module(name)
+        except (ImportError, OSError) as error:
+            remedy = system.cures().unloadable
+            if name == "cv2" and len(rivals := system.installed(_OPENCVS)) > 1:
+                remedy = f"`pip uninstall {' '.join(rivals)}`, then `pip install {_OPENCVS[0]}`"
+            elif isinstance(error, ModuleNotFoundError):
+                remedy = "install vsdavsr again, with its dependencies"
+            yield Finding(name, f"does not load: {' '.join(str(error).split())}", remedy)
+
+
+def _kernels() -> Finding:
+    import torch
+
+    from .._ops.library import kernels, library_path
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            built = kernels()
+    except ValueError as error:
+        return Finding("kernels", str(error), "unset it")
     if built.level is None:
-        return Finding(
-            "kernels", f"plain torch, since {built.problem}", "unset it" if "is set" in built.problem else _REINSTALL
+        cures = system.cures()
+        remedy = (
+            "unset it" if "is set" in built.problem else cures.unloadable if library_path() else cures.missing_build
         )
-    if device.type == "cuda" and not built.cuda:
-        return Finding(
-            "kernels",
-            "built without CUDA, so the GPU runs plain torch",
-            "install the CUDA toolkit, put nvcc on PATH, and reinstall vsdavsr",
-        )
+        return Finding("kernels", f"plain torch, since {built.problem}", remedy)
+    if torch.cuda.is_available() and not built.cuda:
+        # That is how the Windows wheel is, and AMD's GPUs have no kernels at all.
+        usual = sys.platform == "win32" or torch.version.hip
+        remedy = "install the x86-64 wheel; or install the CUDA toolkit, put nvcc on PATH, and reinstall vsdavsr"
+        return Finding("kernels", "built without CUDA, so the GPU runs plain torch", None if usual else remedy)
     return Finding("kernels", f"native, {built.name}" + (", with CUDA" if built.cuda else ""))
+
+
+def _devices() -> Iterator[Finding]:
+    import torch
+
+    from .._filter.trial import fault
+    from .._hardware import choose_device, choose_precision
+
+    device = choose_device("auto")
+    if torch.backends.mps.is_available():
+        problem = fault("mps", SHIPPED[0])
+        yield Finding("Apple's GPU", problem or "matches the CPU", "upgrade macOS and torch" if problem else None)
+        device = device if problem else torch.device("mps")
+    name = torch.cuda.get_device_name(device) if device.type == "cuda" else f"{torch.get_num_threads()} threads"
+    precision = str(choose_precision("auto", device)).removeprefix("torch.")
+    yield Finding("device", f"{device} ({name}), {precision}, torch {torch.__version__}")
+    if gpus := system.nvidia_gpus():
+        if device.type == "cuda" or "CUDA_VISIBLE_DEVICES" in os.environ:
+            yield Finding("NVIDIA", gpus)
+        elif torch.version.cuda is None:
+            remedy = "install a CUDA build, as pytorch.org says; or set CUDA_VISIBLE_DEVICES=-1 to do without"
+            yield Finding("NVIDIA", f"{gpus}: idle, since this torch is built for the CPU", remedy)
+        else:
+            remedy = f"update the driver to one for CUDA {torch.version.cuda}, or install torch for an older CUDA"
+            yield Finding("NVIDIA", f"{gpus}: idle, since torch cannot start it", remedy)
 
 
 def _model(name: str) -> Finding:
@@ -82,15 +134,27 @@ def _model(name: str) -> Finding:
     return Finding(f"model {name}", "restores a frame")
 
 
+def _hosts() -> Iterator[Finding]:
+    """Editors and players find VapourSynth by a setting, which may name another installation, without our plugin."""
+    if (chosen := os.environ.get("VSSCRIPT_PATH")) and Path(chosen).resolve() != Path(vs.get_vsscript()).resolve():
+        yield Finding("editors", f"they use another VapourSynth, {chosen}", f"set VSSCRIPT_PATH={vs.get_vsscript()}")
+
+
 def findings() -> Iterator[Finding]:
-    device = choose_device("auto")
-    yield _plugin("davsr", "plugin", f"{_REINSTALL}. Until then, vsdavsr.stvsr() is the same filter")
-    yield _plugin("bs", "movie reader", "pip install vapoursynth-bestsource")
+    remedy = f"{system.cures().missing_build}. Until then, vsdavsr.stvsr() is the same filter"
+    yield _plugin("davsr", "vsdavsr", "plugin", remedy)
+    yield _plugin("bs", "bestsource", "movie reader", "pip install vapoursynth-bestsource")
     yield _vspipe()
-    yield _kernels(device)
-    name = torch.cuda.get_device_name(device) if device.type == "cuda" else f"{torch.get_num_threads()} threads"
-    yield Finding(
-        "device",
-        f"{device} ({name}), {str(choose_precision('auto', device)).removeprefix('torch.')}, torch {torch.__version__}",
-    )
-    yield from map(_model, SHIPPED)
+    broken = list(_unloadable_libraries())
+    yield from broken
+    if not broken:
+        yield _kernels()
+        yield from _devices()
+        yield from map(_model, SHIPPED)
+    yield from _hosts()
+    if not system.long_paths_allowed():
+        yield Finding("paths", "up to 259 characters; the system's LongPathsEnabled setting lifts that")
+    yield Finding("machine", system.machine())
+    yield Finding("python", system.python())
+    yield Finding("packages", system.packages())
+    yield Finding("settings", system.settings())
