@@ -7,21 +7,27 @@ from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
 import vapoursynth as vs
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator, model_validator
 
 from vsdavsr._for_nodes import parse_rate
 
 from ._media.tags import describe
 from ._shot import Shot, steady
 
+
+def _file_name(value: Any) -> str:
+    """By hand, since pydantic's own checks refuse a name that is not UTF-8."""
+    name = str(value) if isinstance(value, Path) else value
+    if not isinstance(name, str) or not name or "\0" in name:
+        raise ValueError("expected the name of a file")
+    return name
+
+
 Rate = Annotated[Fraction, BeforeValidator(parse_rate), PlainSerializer(str)]
-FileName = Annotated[
-    str,
-    BeforeValidator(lambda value: str(value) if isinstance(value, Path) else value),
-    Field(min_length=1, pattern=r"^[^\x00]*$"),
-]
+FileName = Annotated[str, PlainValidator(_file_name, json_schema_input_type=str)]
 Amount = Annotated[float, Field(ge=0, le=1)]
-Place = Annotated[float, Field(ge=-(10**7), le=10**7)]
+FARTHEST = 10**7  # from the middle of the editor's canvas: well inside the integers that Qt scrolls by
+Place = Annotated[float, Field(ge=-FARTHEST, le=FARTHEST)]
 
 
 @dataclass
@@ -33,6 +39,7 @@ class Context:
     # Tile sizes that were chosen from free memory. A render keeps them, since they affect pixels.
     tiles: dict[str, int] = field(default_factory=dict)
     memory_share: float = 1.0
+    legacy: bool = False  # whether to read and write files as 1.0.0 did, to finish a render that it began
 
     def path(self, name: str) -> Path:
         # Unlike Path's method, this takes `~take 2.mov`, which names no user, for a file.
