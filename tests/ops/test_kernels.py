@@ -30,7 +30,7 @@ def cases(h, w, scale, device=CPU, dtype=torch.float32):
     flows, weights, offset = field(4, h, w, device, 2), field(3, h, w, device), field(4, h, w, device)
     masks, gain = field(2, h, w, device), field(1, h, w, device)
     features, planes = picture(h, w, device, dtype, 16), field(6, h, w, device).to(dtype)
-    cells, alpha = picture(h, w, device, dtype, 3 * scale * scale), torch.tensor([0.01, 0.3], device=device)
+    cells = picture(h, w, device, dtype, 3 * scale * scale)
     return [
         ("resample", (big[0], rows.down, columns.down, small, -1.0), [big[0], small]),
         ("resample", (small, rows.down.transposed, columns.down.transposed), [small]),
@@ -50,7 +50,6 @@ def cases(h, w, scale, device=CPU, dtype=torch.float32):
         ("join", ([features, small, picture(h, w, device, dtype, 12)],), []),
         ("join", ([cells, features],), []),
         ("deform", (features, flows[:, :2]), [features]),
-        ("solve", (small, rows.eigenvalues, columns.eigenvalues, alpha), [small, alpha]),
     ]
 
 
@@ -112,7 +111,7 @@ def test_opcheck(monkeypatch):
     monkeypatch.setattr(native, "_ops", Recorder())
     for name, arguments, _ in cases(5, 6, 2):
         getattr(native, name)(*arguments)
-    assert len(calls) == 8
+    assert len(calls) == 7
     for name, arguments in calls.items():
         assert arguments[-1] == level
         arguments[-2].zero_()

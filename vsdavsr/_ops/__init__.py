@@ -4,7 +4,7 @@ A *picture* is an RGBA tensor [n, 4, h, w] in channels-last layout. A *field* (f
 gains) is fp32 [n, c, h, w] in planes, at the source's size. Flows are (x, y) in source pixels.
 """
 
-from . import native, reference
+from . import native, reference, spectral
 from .band import Band
 from .dispatch import dispatched
 from .fusion import fused, sample, shifted, smooth, to_features, to_fields
@@ -14,7 +14,7 @@ blend = dispatched(native.blend, reference.blend)
 deform = dispatched(native.deform, reference.deform)
 pack = dispatched(native.pack, reference.pack)
 unpack = dispatched(native.unpack, reference.unpack)
-solve = dispatched(native.solve, reference.solve)
+solve = dispatched(spectral.solve, reference.solve, checked=spectral.solve_checked)
 join = dispatched(native.join, reference.join, differentiable=False)
 project = dispatched(native.project, reference.project)
 

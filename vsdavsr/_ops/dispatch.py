@@ -35,6 +35,17 @@ def _disagreement(native: Callable[[], Any], expected: Any) -> str:
     return ""
 
 
+def agrees(native: Callable[[], Any], expected: Any, name: str, device: torch.device) -> bool:
+    """Whether a kernel gives what plain torch gave. It waits for the device, and warns if not."""
+    if problem := _disagreement(native, expected):
+        warnings.warn(f"vsdavsr uses plain torch for {name} on {device}: {problem}", stacklevel=1)
+    return not problem
+
+
+def runs_on_gpu(x: Tensor) -> bool:
+    return x.is_cuda and kernels().cuda and not torch.version.hip
+
+
 def proven[**P, R](native: Callable[P, R], reference: Callable[P, R]) -> Callable[P, R]:
     """`native`, for each device and dtype on which it has once matched `reference` on real input."""
     verdicts: dict[tuple[Any, ...], bool] = {}
@@ -47,19 +58,20 @@ def proven[**P, R](native: Callable[P, R], reference: Callable[P, R]) -> Callabl
             expected = reference(*args, **kwargs)
             if not any(part.float().any() for part in _tensors([expected])):  # a black frame proves nothing
                 return expected
-            problem = _disagreement(lambda: native(*args, **kwargs), expected)
-            verdicts[key] = not problem
-            if problem:
-                warnings.warn(f"vsdavsr uses plain torch for {reference.__name__} on {key[0]}: {problem}", stacklevel=1)
+            verdicts[key] = agrees(lambda: native(*args, **kwargs), expected, reference.__name__, tensors[0].device)
         return (native if verdicts[key] else reference)(*args, **kwargs)
 
     return call
 
 
 def dispatched[**P, R](
-    native: Callable[P, R], reference: Callable[P, R], differentiable: bool = True
+    native: Callable[P, R],
+    reference: Callable[P, R],
+    differentiable: bool = True,
+    checked: Callable[P, R] | None = None,
 ) -> Callable[P, R]:
-    on_gpu = proven(native, reference)
+    """`checked` is for a kernel that brings its own first-use check and fallback for GPUs."""
+    on_gpu = checked or proven(native, reference)
 
     @wraps(reference)
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
@@ -69,7 +81,7 @@ def dispatched[**P, R](
         # Only the CPU has backward kernels, and those are for fp32 and bf16.
         if first.is_cpu and (not torch.is_grad_enabled() or (differentiable and first.dtype != torch.float16)):
             return native(*args, **kwargs)
-        if first.is_cuda and built.cuda and not torch.version.hip and not torch.is_grad_enabled():
+        if runs_on_gpu(first) and not torch.is_grad_enabled():
             return on_gpu(*args, **kwargs)
         return reference(*args, **kwargs)
 

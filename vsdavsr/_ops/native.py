@@ -1,8 +1,6 @@
 """The native kernels behind the signatures of reference.py, with their backward passes."""
 
-import math
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any
 
 import torch
@@ -194,51 +192,3 @@ def program(code: Tensor, inputs: list[Tensor], outputs: list[tuple[int, torch.d
     ]
     _ops.program(code, inputs, results, _target(like))
     return results
-
-
-def _reordering(size: int, device: torch.device) -> tuple[Tensor, Tensor]:
-    """Even samples then odd ones reversed, which turns an FFT into a DCT-II (Makhoul, 1980)."""
-    index = torch.arange(size, device=device)
-    angle = index * (math.pi / size)
-    order = torch.where(2 * index < size, 2 * index, 2 * (size - index) - 1)
-    return order, torch.stack([angle.cos(), angle.sin()], 1)
-
-
-@lru_cache(maxsize=16)
-def _plan(height: int, width: int, device: torch.device) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-    (down, row_turns), (across, column_turns) = _reordering(height, device), _reordering(width, device)
-    order = (down.unsqueeze(1) * width + across).flatten()
-    return order, order.argsort(), row_turns, column_turns
-
-
-def _solve(residual: Tensor, rows: Tensor, columns: Tensor, alpha: Tensor) -> Tensor:
-    n, _, height, width = residual.shape
-    order, back, row_turns, column_turns = _plan(height, width, residual.device)
-    # The solve is linear, so four real channels go through the FFT as two complex ones.
-    pixels = _interleaved(residual.float()).permute(0, 2, 3, 1).reshape(n, -1, 4).index_select(1, order)
-    spectrum = torch.fft.fftn(torch.view_as_complex(pixels.view(n, height, width, 2, 2)), dim=(1, 2))
-    spectrum = torch.view_as_real(spectrum.contiguous()).flatten(3).permute(0, 3, 1, 2)
-    tables = torch.cat([rows.unsqueeze(1), row_turns], 1), torch.cat([columns.unsqueeze(1), column_turns], 1)
-    divided = _new(spectrum, 4, height, width)
-    _ops.spectral(spectrum, *tables, alpha.expand(n).contiguous(), divided, _target(divided))
-    pixels = torch.fft.ifftn(torch.view_as_complex(divided.permute(0, 2, 3, 1).unflatten(3, (2, 2))), dim=(1, 2))
-    pixels = torch.view_as_real(pixels.contiguous()).view(n, -1, 4).index_select(1, back)
-    return pixels.view(n, height, width, 4).permute(0, 3, 1, 2).to(residual.dtype)
-
-
-class _Solve(Function):
-    @staticmethod
-    def forward(ctx: Any, residual: Tensor, rows: Tensor, columns: Tensor, alpha: Tensor) -> Tensor:
-        out = _solve(residual, rows, columns, alpha)
-        ctx.save_for_backward(out, rows, columns, alpha)
-        return out
-
-    @staticmethod
-    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, ...]:
-        out, rows, columns, alpha = ctx.saved_tensors
-        solved = _solve(gradients[0], rows, columns, alpha)
-        return solved, None, None, -(solved * out).sum((1, 2, 3)).sum_to_size(alpha.shape)
-
-
-def solve(residual: Tensor, rows: Tensor, columns: Tensor, alpha: Tensor) -> Tensor:
-    return _Solve.apply(residual, rows, columns, alpha)
