@@ -1,13 +1,16 @@
 import json
 import os
 import subprocess
+import time
 from pathlib import Path
 
 import cv2
 import numpy as np
+import psutil
 import pytest
 
 from helpers import BIN, checksums, ffmpeg, python, stream, view
+from vsdavsr import _ops as ops
 from vsdavsr._tools.evaluate import ssim
 
 
@@ -97,13 +100,18 @@ def test_the_measures_on_known_errors(davsr):
     assert ssim(128 + noise, 128 - noise) < -0.9
 
 
-def test_bench_accounts_for_its_time(davsr):
-    figures = json.loads(
-        davsr("bench", "--size", "64x48", "--frames", 4, "--repeats", 1, "--model", "fast", "--json").out
-    )
-    speed, stages = figures["speed"], figures["ms per source frame"]
-    assert stages.keys() >= {"conversion", "flow", "FDT", "RVE", "output frames"}
-    assert sum(stages.values()) == pytest.approx(5000 / speed["fps"])
+def test_bench_accounts_for_its_time(davsr, monkeypatch):
+    """A delay that is planted in FDT must show there: once, and under no other name."""
+    delay_ms, solve = 50, ops.solve
+    monkeypatch.setattr(ops, "solve", lambda *arguments: time.sleep(delay_ms / 1e3) or solve(*arguments))
+    flags = "--size", "64x48", "--frames", 4, "--repeats", 1, "--model", "fast", "--device", "cpu"
+    figures = json.loads(davsr("bench", *flags, "--json").out)
+    speed, stages, solves = figures["speed"], figures["ms per source frame"], figures["microseconds per FDT solve"]
+    assert all(stages[name] > 0 for name in ("conversion", "flow", "RVE", "output frames"))
+    assert stages["FDT"] >= delay_ms
+    assert 0 <= stages["other"] < stages["FDT"]  # the remainder: time that is counted twice makes it negative
     assert speed["ratio"] == pytest.approx(speed["fps"] / speed["baseline fps"])
-    assert speed["peak memory, MiB"] > 0
+    assert 0.5 < speed["peak memory, MiB"] / (psutil.Process().memory_info().rss / 2**20) < 100
+    assert list(solves) == ["our kernels", "with torch.fft", "torch.fft alone"]
+    assert min(solves.values()) > 0
     assert not list(Path().iterdir())
