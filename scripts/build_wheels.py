@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -60,6 +61,11 @@ def toolchain(target: Target, folder: Path) -> dict[str, str]:
     """Installs the compilers, and gives the settings that have setup.py use them."""
     sysroot = [f"sysroot_{target.conda_platform}={GLIBC}"] if target.is_linux else []
     gcc = conda_environment(folder / "gcc", f"gxx_impl_{target.conda_platform}={GCC}", *sysroot)
+    # conda's GCC would write the path of its own libraries into each of ours.
+    for specs in gcc.glob(f"lib/gcc/{target.triplet}/*/specs"):
+        text = specs.read_text().replace(f"-rpath {gcc}/lib", "")
+        specs.unlink()  # it may be a link into conda's cache
+        specs.write_text(text)
     prefix, cache = gcc / "bin" / target.triplet, "ccache " if shutil.which("ccache") else ""
     settings = {
         "_PYTHON_HOST_PLATFORM": target.python_platform,
@@ -101,12 +107,15 @@ def check_contents(wheel: Path) -> None:
 
 
 def audited(wheel: Path, target: Target, output: Path) -> Path:
-    """Tags the wheel as manylinux, if it needs nothing newer. torch has loaded its library before ours."""
-    command = [sys.executable, "-m", "auditwheel", "repair", "--plat", target.tag, "--only-plat"]
+    """Tags the wheel with the oldest systems that it runs on. torch has loaded its library before ours."""
+    command = [sys.executable, "-m", "auditwheel", "repair", "--plat", "auto", "--exclude", "libtorch_cpu.so"]
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"  # for patchelf
-    options = ["--exclude", "libtorch_cpu.so", "--wheel-dir", emptied(output), wheel]
-    subprocess.run([*command, *options], env=os.environ | {"PATH": path}, check=True)
-    return next(output.iterdir())
+    subprocess.run([*command, "--wheel-dir", emptied(output), wheel], env=os.environ | {"PATH": path}, check=True)
+    repaired = next(output.iterdir())
+    needed = min(int(minor) for minor in re.findall(r"manylinux_2_(\d+)", repaired.name))
+    if needed > int(GLIBC.partition(".")[2]):
+        raise SystemExit(f"{repaired.name} needs a newer system than {target.tag}")
+    return repaired
 
 
 def build(target: Target, sdist: Path) -> Path:
@@ -118,7 +127,7 @@ def build(target: Target, sdist: Path) -> Path:
     check_contents(wheel)
     if target.is_linux:
         wheel = audited(wheel, target, folder / "audited")
-    for old in DIST.glob(f"vsdavsr-*{target.tag}.whl"):
+    for old in DIST.glob(f"vsdavsr-*{target.python_platform.partition('-')[2]}.whl"):
         old.unlink()
     return Path(shutil.copy(wheel, DIST))
 
