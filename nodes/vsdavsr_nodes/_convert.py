@@ -2,16 +2,17 @@
 
 from dataclasses import replace
 
+import numpy as np
 import vapoursynth as vs
 from vsutil import get_peak_value
 
+from ._colour import icc, spaces
+from ._colour.described import needs_profile
+from ._colour.spaces import BT709, BT2020, LINEAR, SRGB, UNSPECIFIED
 from ._shot import Colour, Shot, gray_like
 
-LINEAR, SRGB, BT709, UNSPECIFIED = 8, 13, 1, 2
-_BT2020 = 9
 
-
-def converted(shot: Shot, format_: vs.VideoFormat | int, like: Colour | None = None) -> Shot:
+def converted(shot: Shot, format_: vs.VideoFormat | int, like: Colour | None = None, dither: str = "none") -> Shot:
     """In another format, with the matrix and range of `like`, or else the usual ones."""
     target, colour = vs.core.get_video_format(format_), shot.colour
     if like is not None:
@@ -19,11 +20,11 @@ def converted(shot: Shot, format_: vs.VideoFormat | int, like: Colour | None = N
     elif target.color_family == vs.RGB:
         colour = replace(colour, matrix=0, full_range=True)
     elif target.color_family == vs.YUV and shot.clip.format.color_family != vs.YUV:
-        colour = replace(colour, matrix=_BT2020 if colour.primaries == _BT2020 else BT709, full_range=False)
+        colour = replace(colour, matrix=BT2020 if colour.primaries == BT2020 else BT709, full_range=False)
     if (target.id, colour) == (shot.clip.format.id, shot.colour):
         return shot
     matrix = BT709 if target.color_family == vs.GRAY and shot.clip.format.color_family == vs.RGB else colour.matrix
-    clip = shot.clip.resize.Bicubic(format=target.id, matrix=matrix, range=int(colour.full_range))
+    clip = shot.clip.resize.Bicubic(format=target.id, matrix=matrix, range=int(colour.full_range), dither_type=dither)
     alpha = None if shot.alpha is None else shot.alpha.resize.Point(format=gray_like(clip).id, range_in=1, range=1)
     return replace(shot, clip=colour.tag(clip), alpha=alpha, colour=colour)
 
@@ -33,12 +34,49 @@ def in_float(shot: Shot) -> Shot:
 
 
 def in_format_of(shot: Shot, model: Shot) -> Shot:
-    return converted(shot, model.clip.format, model.colour)
+    return converted(associated(shot, model.premultiplied), model.clip.format, model.colour)
+
+
+def associated(shot: Shot, premultiplied: bool | None) -> Shot:
+    """With its colour multiplied by its alpha, or not. If either convention is unknown, the values stay."""
+    if shot.alpha is None or premultiplied is None or shot.premultiplied in (None, premultiplied):
+        return shot
+    shot = in_float(shot)
+    assert shot.alpha is not None
+    matte = shot.alpha.std.ShufflePlanes([0, 0, 0], vs.RGB)
+    clip = vs.core.std.Expr([shot.clip, matte], "x y *" if premultiplied else "y 0 > x y / x ?")
+    return replace(shot, clip=clip, premultiplied=premultiplied)
+
+
+def can_apply(colour: Colour) -> bool:
+    """Whether it has a description beyond the codes, which `recoloured` obeys."""
+    return bool(colour.chromaticities or (needs_profile(colour) and icc.parsed(colour.profile or b"")))
+
+
+def _applied(shot: Shot) -> Shot:
+    """As linear BT.709, by its profile or its chromaticities. Colours beyond that gamut are negative."""
+    colour, shot = shot.colour, in_float(shot)
+    profile = icc.parsed(colour.profile) if colour.profile else None
+    connection = profile.connection if profile else spaces.to_connection(colour.chromaticities or ())
+    matrix = np.linalg.solve(spaces.to_connection(spaces.PRIMARIES[BT709]), connection)
+
+    def convert(n: int, f: vs.VideoFrame) -> vs.VideoFrame:
+        frame, planes = f.copy(), [np.asarray(plane) for plane in f]
+        if profile:
+            planes = [np.interp(p, spaces.LEVELS, light) for p, light in zip(planes, profile.curves, strict=True)]
+        for index, row in enumerate(matrix.tolist()):
+            np.asarray(frame[index])[:] = sum(weight * plane for weight, plane in zip(row, planes, strict=True))
+        return frame
+
+    return replace(shot, clip=shot.clip.std.ModifyFrame(shot.clip, convert), colour=Colour(0, True, LINEAR, BT709))
 
 
 def recoloured(shot: Shot, transfer: int, primaries: int | None = None, source: Colour | None = None) -> Shot:
     """As float RGB in another colour space. Untagged footage is taken for sRGB if it is RGB, and else for BT.709."""
     source = source or shot.colour
+    if can_apply(source):
+        shot = _applied(replace(shot, colour=source))
+        source = shot.colour
     guess = SRGB if shot.clip.format.color_family == vs.RGB else BT709
     old = Colour(
         0,
@@ -70,3 +108,37 @@ def resized(shot: Shot, width: int, height: int, kernel: str = "Bicubic", **wind
     if (width, height) == (shot.clip.width, shot.clip.height) and not window:
         return shot
     return shot.each(lambda clip: getattr(clip.resize, kernel)(width, height, **window))
+
+
+def transposed(shot: Shot) -> Shot:
+    """Rows become columns, and so a wide pixel becomes a tall one."""
+
+    def swapped(n: int, f: vs.VideoFrame) -> vs.VideoFrame:
+        frame = f.copy()
+        if "_SARNum" in f.props and "_SARDen" in f.props:
+            frame.props.update(_SARNum=f.props["_SARDen"], _SARDen=f.props["_SARNum"])
+        return frame
+
+    shot = shot.each(lambda clip: clip.std.Transpose())
+    return replace(shot, clip=shot.clip.std.ModifyFrame(shot.clip, swapped))
+
+
+def fitting(shot: Shot, across: list[int], down: list[int]) -> Shot:
+    """As 4:4:4, if any of these lengths would split a chroma sample."""
+    format_ = shot.clip.format
+    if any(x % (1 << format_.subsampling_w) for x in across) or any(y % (1 << format_.subsampling_h) for y in down):
+        return converted(shot, format_.replace(subsampling_w=0, subsampling_h=0))
+    return shot
+
+
+def extended(shot: Shot, right: int, bottom: int) -> Shot:
+    """With its last column and row repeated."""
+    if not (right or bottom):
+        return shot
+    width, height = shot.clip.width + right, shot.clip.height + bottom
+    wider = fitting(shot, [1], [1]).each(
+        lambda clip: vs.core.std.StackHorizontal([clip] + [clip.std.Crop(left=clip.width - 1)] * (width - clip.width))
+    )
+    return wider.each(
+        lambda clip: vs.core.std.StackVertical([clip] + [clip.std.Crop(top=clip.height - 1)] * (height - clip.height))
+    )

@@ -1,5 +1,7 @@
 """All that the `davsr` command uses of this package, beside its public names."""
 
+from vsdavsr._suffixes import MOVIE_SUFFIXES
+
 from ._convert import converted
 from ._graph.compiler import Compiler
 from ._graph.drawing import draw
@@ -8,19 +10,20 @@ from ._graph.schema import make_node
 from ._graph.viewing import viewers
 from ._media.codecs import CONTAINERS, choose_encoder
 from ._media.folders import clips_in
-from ._media.movie_in import MOVIE_SUFFIXES
 from ._media.movie_out import encode_part
-from ._media.sequence import DATATYPES, is_image
+from ._media.sequence import Pattern, is_image
+from ._nodes.files import WRITABLE
 from ._render.job import Job, Policy
 from ._render.runner import Runner
 from ._shot import Shot
 
 __all__ = [
     "CONTAINERS",
-    "DATATYPES",
     "MOVIE_SUFFIXES",
+    "WRITABLE",
     "Compiler",
     "Job",
+    "Pattern",
     "Policy",
     "Runner",
     "Shot",

@@ -29,6 +29,7 @@ class Colour:
     # Where the codes are unspecified, these two describe the colours instead.
     profile: bytes | None = None  # ICC
     chromaticities: tuple[float, ...] | None = None  # x and y of red, green, blue and white
+    log: str | None = None  # DPX's name for a logarithmic curve, which H.273 has no code for
     hdr: Mapping[str, Any] = field(default_factory=dict)  # HDR10's mastering data, as frame props
 
     def tag(self, clip: vs.VideoNode) -> vs.VideoNode:

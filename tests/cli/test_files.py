@@ -62,7 +62,8 @@ def test_lossless_output_has_the_filters_pixels(davsr, card):
 )
 def test_codecs_join_from_parts(davsr, card, name, flags, codec):
     result = davsr("run", card, name, *QUICK, *flags, "--part-frames", 5)
-    assert all(line.startswith((name, "wrote")) for line in result.err.splitlines()), result.err
+    expected = (name, "wrote", "warning: ffv1 in .avi cannot state the colour matrix")
+    assert all(line.startswith(expected) for line in result.err.splitlines()), result.err
     assert (stream(name)["codec_name"], len(checksums(name))) == (codec, 24)
     np.testing.assert_allclose(packet_times(name, "v"), np.arange(24) / 48, atol=1e-3)
     ffmpeg("-i", name, "-pix_fmt", "yuv420p", "back.y4m")

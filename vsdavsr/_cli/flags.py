@@ -50,7 +50,8 @@ def filter_arguments(flags: FilterFlags | None, fps: str | None = None) -> dict[
         return Options(**given).model_dump(exclude_unset=True)
     except ValidationError as error:
         name, _, rest = explain(error).partition(" ")
-        raise InputError(f"--{name.replace('_', '-')} {rest}") from error
+        other_way = ". For another size, such as 1080p, give --height or --width" * (name == "scale")
+        raise InputError(f"--{name.replace('_', '-')} {rest}{other_way}") from error
 
 
 @Parameter(name="*", group="Rendering")
@@ -84,7 +85,9 @@ class WriteFlags:
     codec: str | None = None
     """h264, hevc, av1, vp9, prores or ffv1; chosen by the extension if not given."""
     quality: float | None = None
-    """The codec's constant rate factor; lower is better."""
+    """A codec's constant rate factor, where lower is better. For JPEG and WebP, 1 to 100 (best)."""
+    pix_fmt: str | None = None
+    """The pixel format, by FFmpeg's name. In MP4 and WebM, 4:2:0 if not given."""
     datatype: str | None = None
     """For a sequence: 8, 10, 12, 16, half or float."""
 

@@ -10,36 +10,40 @@ from .._errors import InputError
 from .console import describe, say
 from .flags import FilterFlags, RenderFlags, WriteFlags, filter_arguments, frame_ranges
 
+# A lossy picture or a GIF is not written unless it is asked for.
+_OWN_KIND = (".mkv", ".mp4", ".m4v", ".mov", ".webm", ".avi", ".png", ".tif", ".tiff", ".dpx", ".exr")
+
+
+def _name_in_folder(clip: Path, extension: str | None) -> str:
+    from vsdavsr_nodes._for_commands import Pattern, is_image
+
+    pictures = is_image(clip)
+    suffix = ".png" if pictures else ".mkv"
+    if extension:
+        suffix = f".{extension.lstrip('.')}"
+    elif clip.suffix.lower() in _OWN_KIND and is_image(Path(f"a{clip.suffix}")) == pictures:
+        suffix = clip.suffix
+    if is_image(Path(f"a{suffix}")):
+        return f"{clip.stem}{'' if pictures else '.######'}{suffix}"
+    pattern = Pattern.of(clip)
+    if not pictures or pattern.digits is None:
+        return f"{clip.stem}{suffix}"
+    unnumbered = pattern.head.rstrip("._( ") + pattern.tail.removesuffix(clip.suffix).lstrip(")").rstrip("._ ")
+    return f"{unnumbered or clip.absolute().parent.name}{suffix}"
+
 
 def _pairs(inputs: list[Path], output: Path, extension: str | None) -> Iterator[tuple[Path, Path]]:
-    from vsdavsr_nodes._for_commands import CONTAINERS, DATATYPES, clips_in, is_image
+    from vsdavsr_nodes._for_commands import WRITABLE, clips_in
 
-    writable = CONTAINERS.keys() | DATATYPES.keys()
     clips = [clip for path in inputs for clip in (clips_in(path) if path.is_dir() else [path])]
     if not output.is_dir() and (
-        output.suffix.lower() in writable or (output.suffix and len(inputs) == 1 and not inputs[0].is_dir())
+        output.suffix.lower() in WRITABLE or (output.suffix and len(inputs) == 1 and not inputs[0].is_dir())
     ):
         if len(clips) > 1 or extension:
             raise InputError(f"{output}: with several inputs or --extension, the output must be a folder")
         yield clips[0], output
-        return
-    for clip in clips:
-        suffix = (
-            f".{extension.lstrip('.')}"
-            if extension
-            else clip.suffix
-            if clip.suffix.lower() in writable
-            else ".png"
-            if is_image(clip)
-            else ".mkv"
-        )
-        numbering = ".######" if is_image(Path(f"a{suffix}")) and not is_image(clip) else ""
-        stem = (
-            clip.stem
-            if suffix.lower() not in CONTAINERS or not is_image(clip)
-            else clip.stem.rstrip("#._") or clip.parent.name
-        )
-        yield clip, output / f"{stem}{numbering}{suffix}"
+    else:
+        yield from ((clip, output / _name_in_folder(clip, extension)) for clip in clips)
 
 
 def _graph(read: dict[str, Any], kind: str, knobs: dict[str, Any], write: dict[str, Any]) -> Any:
@@ -51,7 +55,9 @@ def _graph(read: dict[str, Any], kind: str, knobs: dict[str, Any], write: dict[s
             {name: make_node({"class": name} | data) for name, data in described.items()}, names_nodes=False
         )
     except InputError as error:
-        raise InputError(str(error).replace("knob file", write["file"]).replace("knob ", "--", 1)) from error
+        raise InputError(
+            str(error).replace("knob file", write["file"]).replace("knob ", "--", 1).replace("--pix_fmt", "--pix-fmt")
+        ) from error
 
 
 def run(
@@ -59,6 +65,10 @@ def run(
     fps: str | None = None,
     frames: Annotated[str | None, Parameter(name=["--frames", "-F"])] = None,
     deinterlace: bool = False,
+    ivtc: bool = False,
+    progressive: bool = False,
+    layer: str | None = None,
+    track: int | None = None,
     source_fps: str | None = None,
     extension: str | None = None,
     arguments: FilterFlags | None = None,
@@ -72,6 +82,10 @@ def run(
         fps: The exact rate to make, such as 60 or 60000/1001.
         frames: A trial on these source frames, such as 100-148. A movie's frames count from 1.
         deinterlace: Make a frame of each field first.
+        ivtc: Inverse telecine first: 29.97 fps video gives back its 23.976 fps film.
+        progressive: Take the frames as progressive, whatever their flags say.
+        layer: The layer of an EXR, or the page of a TIFF; the finished picture if not given.
+        track: The index of a movie's video stream; what a player would show if not given.
         source_fps: The rate of an input sequence; 24 if not given.
         extension: The kind of file to write into an output folder; the input's own if not given.
     """
@@ -80,7 +94,8 @@ def run(
     if len(paths) < 2:
         raise InputError("run takes one or more inputs, and then the output")
     knobs = filter_arguments(arguments, fps)
-    read: dict[str, Any] = {"deinterlace": deinterlace, "fps": source_fps}
+    read: dict[str, Any] = {"deinterlace": deinterlace, "ivtc": ivtc, "progressive": progressive}
+    read |= {"layer": layer, "track": track, "fps": source_fps}
     if frames:
         trial, *more = frame_ranges(frames)
         if more or trial.step != 1:

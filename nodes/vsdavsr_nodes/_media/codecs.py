@@ -1,7 +1,6 @@
 """Chooses the container, the encoder and the pixel format for a movie."""
 
 import io
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,8 +8,11 @@ from typing import Any
 import av
 import vapoursynth as vs
 
+from .._colour.spaces import HDR_NAMES
 from .._node import KnobError
 from .._shot import Shot
+from .layouts import Layout
+from .mastering import for_x26x
 
 CONTAINERS = {".mkv": "matroska", ".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".webm": "webm", ".avi": "avi"}
 _NAMES = {
@@ -25,33 +27,8 @@ _NAMES = {
 }
 # The default and the highest constant rate factor.
 _CRF = {"libx264": (16, 51), "libx265": (18, 51), "libsvtav1": (24, 63), "libvpx-vp9": (22, 63)}
-_SUBSAMPLING = {"444": (0, 0), "422": (1, 0), "420": (1, 1), "440": (0, 1), "411": (2, 0), "410": (2, 2)}
-_PLANAR = re.compile(r"(?:yuv(a?)(4\d\d)p|gbr(a?)p|gray)(?:(\d+)le)?")
-
-
-@dataclass(frozen=True)
-class Layout:
-    """A pixel format that both FFmpeg and VapourSynth know."""
-
-    name: str
-    family: int
-    bits: int
-    subsampling: tuple[int, int]
-    alpha: bool
-
-    @classmethod
-    def of(cls, name: str) -> "Layout | None":
-        if name in ("bgr0", "bgra", "rgb24", "rgba", "argb"):
-            return cls(name, vs.RGB, 8, (0, 0), "a" in name)
-        match = _PLANAR.fullmatch(name)
-        if match is None:
-            return None
-        family = vs.YUV if match[2] else vs.GRAY if name.startswith("gray") else vs.RGB
-        return cls(name, family, int(match[4] or 8), _SUBSAMPLING[match[2] or "444"], bool(match[1] or match[3]))
-
-    @property
-    def format(self) -> vs.VideoFormat:
-        return vs.core.query_video_format(self.family, vs.INTEGER, self.bits, *self.subsampling)
+_YUV420 = (1, 1)
+_X26X = ("libx264", "libx265")
 
 
 @dataclass(frozen=True)
@@ -69,11 +46,11 @@ class Encoder:
         options = {"crf": f"{self.quality:g}"} if self.quality is not None else {}
         if self.codec == "libx264":
             options["x264-params"] = ":".join(
-                ["stitchable=1", "cpu-independent=1", "threads=4", *_mastering(props, "mastering-display", "cll")]
+                ["stitchable=1", "cpu-independent=1", "threads=4", *for_x26x(props, "mastering-display", "cll")]
             )
         elif self.codec == "libx265":
             options["x265-params"] = ":".join(
-                ["log-level=error", "open-gop=0", "frame-threads=2", *_mastering(props, "master-display", "max-cll")]
+                ["log-level=error", "open-gop=0", "frame-threads=2", *for_x26x(props, "master-display", "max-cll")]
             )
         elif self.codec == "libvpx-vp9":
             options |= {"b": "0", "row-mt": "1", "cpu-used": "2"}
@@ -84,6 +61,11 @@ class Encoder:
         return options
 
     @property
+    def states_colour(self) -> bool:
+        """Whether the codec's own data holds colour tags and HDR10's mastering data."""
+        return self.codec in _X26X
+
+    @property
     def tag(self) -> str | None:
         """The sample entry that Apple's players insist on."""
         if self.container not in ("mov", "mp4"):
@@ -91,34 +73,24 @@ class Encoder:
         return {"libx265": "hvc1", "prores_ks": "ap4h" if self.layout.subsampling == (0, 0) else "apch"}.get(self.codec)
 
 
-def _mastering(props: Mapping[str, Any], display: str, light: str) -> list[str]:
-    """HDR10's static metadata, in the syntax that x264 and x265 share."""
-    settings = []
-    if "MasteringDisplayPrimariesX" in props and "MasteringDisplayMaxLuminance" in props:
-        xs = [*props["MasteringDisplayPrimariesX"], props["MasteringDisplayWhitePointX"]]
-        ys = [*props["MasteringDisplayPrimariesY"], props["MasteringDisplayWhitePointY"]]
-        points = "".join(
-            f"{name}({round(xs[i] * 50000)},{round(ys[i] * 50000)})"
-            for name, i in (("G", 1), ("B", 2), ("R", 0), ("WP", 3))
-        )
-        high, low = (round(props[f"MasteringDisplay{end}Luminance"] * 10000) for end in ("Max", "Min"))
-        settings.append(f"{display}={points}L({high},{low})")
-    if "ContentLightLevelMax" in props:
-        settings.append(f"{light}={props['ContentLightLevelMax']},{props.get('ContentLightLevelAverage', 0)}")
-    return settings
-
-
 def holds(container: str, codec: av.Codec) -> bool:
     with av.open(io.BytesIO(), "w", format=container) as probe:
         return bool({codec.name, codec.canonical_name} & probe.supported_codecs)
 
 
-def _default_codec(container: str, shot: Shot) -> str:
-    if container == "avi" or (container == "matroska" and shot.alpha is not None):
-        return "ffv1"
-    return {"mov": "prores_ks", "webm": "libvpx-vp9"}.get(
-        container, "libx264" if shot.clip.format.bits_per_sample == 8 else "libx265"
-    )
+def _default_codecs(container: str, shot: Shot, deep: bool) -> list[str]:
+    """The first, unless a pixel format is asked for that it lacks."""
+    lossy = ["libx265", "libx264"] if deep else ["libx264", "libx265"]
+    if container == "matroska":
+        return ["ffv1", *lossy] if shot.alpha is not None else [*lossy, "ffv1"]
+    return {"avi": ["ffv1"], "mov": ["prores_ks", *lossy], "webm": ["libvpx-vp9"]}.get(container, lossy)
+
+
+def _needs_depth(shot: Shot) -> bool:
+    """Whether an MP4 should have 10 bits, which fewer players take: for HDR, or if the source was already so."""
+    format_ = shot.clip.format
+    delivered = (format_.subsampling_w, format_.subsampling_h) == _YUV420
+    return format_.bits_per_sample > 8 and (shot.colour.transfer in HDR_NAMES or delivered)
 
 
 def _nearest(layouts: list[Layout], shot: Shot, lossy: bool) -> Layout | None:
@@ -129,12 +101,13 @@ def _nearest(layouts: list[Layout], shot: Shot, lossy: bool) -> Layout | None:
         min(source.bits_per_sample, 16),
     )
     if lossy and family != vs.YUV:  # what every player shows
-        family, subsampling, bits = vs.YUV, (1, 1), min(bits, 10)
+        family, subsampling, bits = vs.YUV, _YUV420, min(bits, 10)
 
     def loss(layout: Layout) -> tuple[int, ...]:
         coarser = any(theirs > ours for theirs, ours in zip(layout.subsampling, subsampling, strict=True))
         gray = layout.family == vs.GRAY and family != vs.GRAY
         return (
+            bool(shot.clip.width % (1 << layout.subsampling[0]) or shot.clip.height % (1 << layout.subsampling[1])),
             gray,
             layout.alpha != (shot.alpha is not None),
             layout.family != family,
@@ -144,36 +117,69 @@ def _nearest(layouts: list[Layout], shot: Shot, lossy: bool) -> Layout | None:
             layout.bits,
         )
 
-    fitting = [
-        a
-        for a in layouts
-        if not (
-            shot.clip.width % (1 << a.subsampling[0])
-            or shot.clip.height % (1 << a.subsampling[1])
-            or (lossy and a.alpha)
-        )
-    ]
-    return min(fitting, key=loss, default=None)
+    return min(layouts, key=loss, default=None)
 
 
-def choose_encoder(suffix: str, shot: Shot, codec: str | None, quality: float | None) -> Encoder:
-    container = CONTAINERS[suffix.lower()]
-    name = _NAMES.get(codec.lower(), codec) if codec else _default_codec(container, shot)
+def _formats(name: str) -> list[str]:
+    return [format_.name for format_ in av.Codec(name, "w").video_formats or ()]
+
+
+def _usual_layouts(name: str, container: str, shot: Shot, legacy: bool) -> list[Layout]:
+    layouts = [layout for layout in map(Layout.of, _formats(name)) if layout.is_usual]
+    if name == "ffv1":  # FFmpeg before 7 cannot decode these
+        return [layout for layout in layouts if not (layout.alpha and layout.bits in (12, 14))]
+    if name not in _CRF:
+        return layouts
+    # VP9's alpha is a second stream inside Matroska's blocks, and players read it only beside 4:2:0.
+    with_alpha = container in ("matroska", "webm") and not legacy
+    layouts = [layout for layout in layouts if not layout.alpha or (with_alpha and layout.name == "yuva420p")]
+    if legacy or container in ("matroska", "avi"):
+        return layouts
+    # Phones and browsers decode nothing else.
+    deepest = 8 if name == "libx264" and shot.colour.transfer not in HDR_NAMES else 10
+    return [layout for layout in layouts if layout.subsampling == _YUV420 and layout.bits <= deepest]
+
+
+def _asked_layout(pix_fmt: str) -> Layout:
+    try:
+        layout = Layout.of(pix_fmt)
+    except ValueError as error:
+        raise KnobError("pix_fmt", f"FFmpeg has no pixel format {pix_fmt!r}: try yuv420p or yuv444p10le") from error
+    if layout.is_float or pix_fmt.startswith(("pal8", "bayer", "xyz", "ya", "mono")):
+        raise KnobError("pix_fmt", f"a movie takes whole numbers of YUV, RGB or plain grey, not {pix_fmt}")
+    return layout
+
+
+def _checked_codec(name: str, asked: str | None, suffix: str) -> str:
     try:
         encoder = av.Codec(name, "w")
     except ValueError as error:
-        raise KnobError("codec", f"there is no encoder {codec!r}: try h264, hevc, av1, vp9, prores or ffv1") from error
-    if encoder.type != "video" or not holds(container, encoder) or not holds("matroska", encoder):
+        raise KnobError("codec", f"there is no encoder {asked!r}: try h264, hevc, av1, vp9, prores or ffv1") from error
+    if encoder.type != "video" or not holds(CONTAINERS[suffix.lower()], encoder) or not holds("matroska", encoder):
         raise KnobError("codec", f"{name} cannot be written to a {suffix} file")
-    name = encoder.name
+    return encoder.name
+
+
+def choose_encoder(
+    suffix: str, shot: Shot, codec: str | None, quality: float | None, pix_fmt: str | None = None, legacy: bool = False
+) -> Encoder:
+    """The picture may have to grow by a pixel to fit the layout's subsampling."""
+    container, layout = CONTAINERS[suffix.lower()], _asked_layout(pix_fmt) if pix_fmt else None
+    deep = (layout.bits if layout else shot.clip.format.bits_per_sample) > 8
+    if container == "mp4" and not (layout or legacy):
+        deep = _needs_depth(shot)
+    names = [_NAMES.get(codec.lower(), codec)] if codec else _default_codecs(container, shot, deep)
+    able = (name for name in names if layout and not codec and layout.name in _formats(name))
+    name = _checked_codec(next(able, names[0]), codec, suffix)
     if quality is not None and (name not in _CRF or not 0 <= quality <= _CRF[name][1]):
         raise KnobError(
             "quality", f"{name} takes 0 to {_CRF[name][1]}" if name in _CRF else f"{name} has no quality setting"
         )
-    layouts = [layout for format_ in encoder.video_formats or () if (layout := Layout.of(format_.name))]
-    if name == "ffv1":  # FFmpeg before 7 cannot decode these
-        layouts = [layout for layout in layouts if not (layout.alpha and layout.bits in (12, 14))]
-    layout = _nearest(layouts, shot, name in _CRF)
+    if layout and layout.name not in _formats(name):
+        raise KnobError("pix_fmt", f"{name} takes {', '.join(_formats(name))}, not {pix_fmt}")
+    if layout and layout.alpha and name in _CRF and container not in ("matroska", "webm"):
+        raise KnobError("pix_fmt", f"{name} in {suffix} cannot hold alpha")
+    layout = layout or _nearest(_usual_layouts(name, container, shot, legacy), shot, name in _CRF)
     if layout is None:
-        raise KnobError("codec", f"{name} has no pixel format for a picture of {shot.clip.width}x{shot.clip.height}")
+        raise KnobError("codec", f"{name} has no usual pixel format: choose one of {', '.join(_formats(name))}")
     return Encoder(container, name, layout, _CRF[name][0] if quality is None and name in _CRF else quality)

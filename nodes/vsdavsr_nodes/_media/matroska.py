@@ -1,15 +1,26 @@
-"""Writes a pixel aspect into a Matroska file.
+"""Writes a pixel aspect, or HDR10's mastering data, into a Matroska file.
 
-FFmpeg's muxer takes it from a field of the stream that PyAV cannot set, and VP9, AV1 and ProRes have
-no place for it in their own data. So the track gets a title that holds room, which we then rewrite.
+FFmpeg's muxer takes them from fields of the stream that PyAV cannot set, and VP9, AV1 and ProRes have
+no place for them in their own data. So the track gets a title that holds room, which we then rewrite.
 """
 
+import struct
 from collections.abc import Iterator
 from pathlib import Path
 
-ROOM = "room for the display size of the track"
-_VIDEO, _DISPLAY_UNIT, _VOID = b"\xe0", b"\x54\xb2", b"\xec"
-_NAME, _DISPLAY_WIDTH, _DISPLAY_HEIGHT = b"\x53\x6e", b"\x54\xb0", b"\x54\xba"
+from . import mastering
+
+OPTIONS = {"write_crc32": "0"}  # for the muxer, since a checksum would no longer fit
+_ROOM = "room for more about this track".ljust(240, ".")  # long enough that its length takes two bytes
+_LONGEST_TITLE = 1000
+_NAME, _VIDEO, _VOID = b"\x53\x6e", b"\xe0", b"\xec"
+_DISPLAY_WIDTH, _DISPLAY_HEIGHT, _DISPLAY_UNIT = b"\x54\xb0", b"\x54\xba", b"\x54\xb2"
+_COLOUR, _MASTERING, _LEVELS = b"\x55\xb0", b"\x55\xd0", (b"\x55\xbc", b"\x55\xbd")
+_RED_X = 0x55D1  # the other nine follow it, in the order of mastering.display
+
+
+def roomy_title(title: str = "") -> str:
+    return _ROOM + title[:_LONGEST_TITLE]
 
 
 def _element(identifier: bytes, payload: bytes) -> bytes:
@@ -27,19 +38,28 @@ def _elements(data: bytes, at: int, end: int) -> Iterator[tuple[bytes, int, int,
         at = stop
 
 
-def set_display_size(path: Path, width: int, height: int) -> None:
-    """For a file without checksums, whose picture's title is ROOM."""
+def _mastering_elements(hdr: mastering.Props) -> bytes:
+    display = [_element((_RED_X + i).to_bytes(2), struct.pack(">d", v)) for i, v in enumerate(mastering.display(hdr))]
+    levels = [_element(name, nits.to_bytes(4)) for name, nits in zip(_LEVELS, mastering.levels(hdr), strict=False)]
+    return b"".join(levels) + (_element(_MASTERING, b"".join(display)) if display else b"")
+
+
+def fill_room(path: Path, display_size: tuple[int, int] | None = None, hdr: mastering.Props | None = None) -> None:
+    """For a file that was written with OPTIONS, and whose picture has a roomy title."""
     with path.open("r+b") as file:
         data = file.read(2**20)
-        name = _NAME + bytes([0x80 + len(ROOM)]) + ROOM.encode()
-        first = data.index(name)
-        _, start, payload, stop = next(element for element in _elements(data, first, len(data)) if element[0] == _VIDEO)
-        kept = b"".join(
-            data[a:b] for identifier, a, _, b in _elements(data, payload, stop) if identifier != _DISPLAY_UNIT
-        )
-        video = _element(
-            _VIDEO, kept + _element(_DISPLAY_WIDTH, width.to_bytes(4)) + _element(_DISPLAY_HEIGHT, height.to_bytes(4))
-        )
-        rewritten = data[first + len(name) : start] + video
+        first = data.index(_ROOM.encode()) - len(_NAME) - 2
+        elements = _elements(data, first, len(data))
+        _, _, text, after_name = next(elements)
+        _, start, payload, stop = next(element for element in elements if element[0] == _VIDEO)
+        children = {identifier: data[a:b] for identifier, _, a, b in _elements(data, payload, stop)}
+        if display_size:
+            children.pop(_DISPLAY_UNIT, None)
+            children |= {_DISPLAY_WIDTH: display_size[0].to_bytes(4), _DISPLAY_HEIGHT: display_size[1].to_bytes(4)}
+        if hdr:
+            children[_COLOUR] = children.get(_COLOUR, b"") + _mastering_elements(hdr)
+        title = data[text + len(_ROOM) : after_name]
+        video = _element(_VIDEO, b"".join(_element(*child) for child in children.items()))
+        rewritten = (_element(_NAME, title) if title else b"") + data[after_name:start] + video
         file.seek(first)
         file.write(rewritten + _element(_VOID, bytes(stop - first - len(rewritten) - 3)))

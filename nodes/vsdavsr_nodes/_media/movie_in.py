@@ -1,135 +1,128 @@
-"""Reads movies: BestSource for frames, and PyAV to check that the file is whole."""
+"""Reads a movie into a shot: BestSource for frames where it can, and PyAV for all else."""
 
 import hashlib
 import os
-from collections.abc import Sequence
+import warnings
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import pairwise
 from pathlib import Path
-from statistics import median_low
 
-import av
 import vapoursynth as vs
+from platformdirs import user_cache_path
 
-from vsdavsr._for_nodes import InputError
+from vsdavsr._for_nodes import InputError, cause_of
 
-from .._shot import Clock, Shot, steady
-from .packets import demuxed, exact, open_movie, picture_stream
-from .tags import describe
+from .._colour.described import with_profile
+from .._colour.spaces import UNSPECIFIED
+from .._convert import fitting
+from .._shot import Shot, steady
+from .decoder import Decoder
+from .movie_tags import MovieTags, read_tags
+from .origin import Origin
+from .scan import Scan, choose_track, scan
+from .tags import describe, is_opaque
+from .timecode import Timecode
+from .timing import clocked, final_pause, steady_rate, with_holds, without_pulldown
+from .timing import with_clock as with_clock
 
-_KINDS = "3gp avi dv flv gif m2ts m4v mkv mov mp4 mpeg mpg mts mxf ogv ts vob webm wmv y4m"
-MOVIE_SUFFIXES = {f".{kind}" for kind in _KINDS.split()}
-_UNDECODABLE = 8  # frames, besides those before the first key frame
-
-
-@dataclass(frozen=True)
-class _Picture:
-    """What the packets say of the picture."""
-
-    track: int
-    times: list[Fraction]
-    lead: int  # how many of the times come before the first key frame
-    tick: Fraction
-    rate: Fraction
-
-    def times_of(self, frames: int) -> list[Fraction]:
-        """Of the frames that decode. Where packets are not frames at all, just the first: trust the rate."""
-        if 0 <= len(self.times) - frames < self.lead + _UNDECODABLE:
-            return self.times[-frames:]
-        return self.times[self.lead : self.lead + 1] or [Fraction(0)]
-
-
-def _scan(path: Path) -> _Picture:
-    """Checks that the file is whole."""
-    with open_movie(path) as movie:
-        video = picture_stream(movie)
-        if video is None:
-            raise InputError(f"{path}: there is no video in the file")
-        end, frames, damaged = Fraction(0), 0, False
-        stamps, key, tick = set[int](), None, exact(video.time_base)
-        try:
-            for packet in demuxed(path, movie):
-                if packet.size and packet.pts is not None:
-                    end = max(end, (packet.pts + (packet.duration or 0)) * exact(packet.time_base))
-                if packet.size and packet.stream_index == video.index:
-                    frames, damaged = frames + 1, packet.is_corrupt
-                    if packet.pts is not None and not packet.is_discard:
-                        stamps.add(packet.pts)
-                    if key is None and packet.is_keyframe:
-                        key = packet.pts
-        except av.FFmpegError as error:
-            raise InputError(f"{path}: the file is damaged or cut short ({error.strerror})") from error
-        # Only some containers state a length that does not come from the data itself.
-        stated = Fraction(movie.duration or 0, av.time_base) if movie.duration_estimation_method == "stream" else 0
-        if not frames or damaged or end < stated - max(2 * end / frames, stated / 200):
-            raise InputError(
-                f"{path}: the file is cut short: it ends at {float(end):.2f} s"
-                + (f" of {float(stated):.2f}" if stated else "")
-            )
-        lead = 0 if key is None else sum(stamp < key for stamp in stamps)
-        return _Picture(video.index, [stamp * tick for stamp in sorted(stamps)], lead, tick, exact(video.guessed_rate))
+USUAL_RATE = Fraction(25)  # as FFmpeg assumes
+_CHANGES_NAMED = 3
 
 
 def _index_path(path: Path) -> Path:
     """BestSource checks an index against the file's size alone, so the name carries its date too."""
-    folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "vsdavsr")
+    folder = user_cache_path("vsdavsr", appauthor=False)
     return folder / hashlib.sha256(os.fsencode(f"{path} {path.stat().st_mtime_ns}")).hexdigest()[:32]
 
 
-def _steady_rate(times: Sequence[Fraction], stated: Fraction, tick: Fraction) -> Fraction | None:
-    """The rate that all the times fit, given that a container rounds them."""
-    span = times[-1] - times[0]
-    mean = (len(times) - 1) / span if span else stated
-    for rate in (
-        stated,
-        Fraction(round(mean)),
-        Fraction(round(mean * Fraction(1001, 1000)) * 1000, 1001),
-        mean.limit_denominator(1001),
-    ):
-        slack = min(max(tick, Fraction(1, 1000)) * 3 / 2, 1 / rate / 4) if rate else 0
-        if rate and all(abs(time - times[0] - i / rate) <= slack for i, time in enumerate(times)):
-            return rate
-    return None
+def best_source(path: Path, track: int, **options: bool) -> vs.VideoNode:
+    cache = os.fsencode(_index_path(path))
+    return vs.core.bs.VideoSource(os.fsencode(path), track, cachemode=3, cachepath=cache, showprogress=False, **options)
 
 
-def with_clock(clip: vs.VideoNode, clock: Clock) -> vs.VideoNode:
-    """With no rate, and each frame's duration from `clock`."""
-
-    def timed(n: int, f: vs.VideoFrame) -> vs.VideoFrame:
-        frame, seconds = f.copy(), clock(Fraction(n + 1)) - clock(Fraction(n))
-        frame.props.update(_DurationNum=seconds.numerator, _DurationDen=seconds.denominator)
-        return frame
-
-    return clip.std.BlankClip(fpsnum=0, keep=True).std.ModifyFrame(clip, timed)
-
-
-def _uneven(times: Sequence[Fraction]) -> Clock:
-    edges = [*times, times[-1] + median_low(b - a for a, b in pairwise(times[-4:]))]
-
-    def clock(position: Fraction) -> Fraction:
-        i = min(max(int(position), 0), len(times) - 1)
-        return edges[i] + (position - i) * (edges[i + 1] - edges[i])
-
-    return clock
-
-
-def read_movie(path: Path) -> Shot:
-    picture = _scan(path)
+def _frames(path: Path, track: int, tags: MovieTags, wanted: slice, as_fields: bool) -> vs.VideoNode:
+    """Of one size and format, as stored."""
     try:
-        # BestSource applies any rotation itself, and we write none, so a phone's video turns once.
-        clip = vs.core.bs.VideoSource(
-            str(path), picture.track, cachemode=3, cachepath=str(_index_path(path)), showprogress=False
-        )
-        if not clip.width or not clip.format:
-            raise InputError(f"{path}: the picture's size or format changes part way; split the file there")
-        times = picture.times_of(clip.num_frames)
-        rate = _steady_rate(times, (len(times) > 1 and picture.rate) or clip.fps or Fraction(25), picture.tick)
-        if rate is None:
-            clock = _uneven(times)
-            return replace(describe(with_clock(clip, clock), clock), movie=path)
-        start, even = times[0], steady(rate)
-        clip = clip.std.AssumeFPS(fpsnum=rate.numerator, fpsden=rate.denominator)
-        return replace(describe(clip, lambda position: start + even(position)), movie=path)
+        clip = None if tags.irregular else best_source(path, track, apply_rotation=False, rff=as_fields)
+    except vs.Error:
+        clip = None
+    aspect = tags.aspect
+    if clip is None or not clip.width or not clip.format:
+        decoder = Decoder(path, track, wanted)
+        clip, changes = decoder.clip(tags.field_order), decoder.changes()
+        if decoder.shape != decoder.first_shape:  # which is the one that the stream states
+            aspect = decoder.shape.aspect
+        if changes:
+            places = [f"to {new.width}x{new.height} at frame {n + 1}" for n, new in changes[:_CHANGES_NAMED]]
+            places += [f"{len(changes) - _CHANGES_NAMED} more times"] * (len(changes) > _CHANGES_NAMED)
+            fitted = f"all frames are fitted into {clip.width}x{clip.height}"
+            warnings.warn(f"the size of {path.name} changes {', and '.join(places)}: {fitted}", stacklevel=1)
+    return clip.std.SetFrameProps(_SARNum=aspect.numerator, _SARDen=aspect.denominator) if aspect else clip
+
+
+def _timed(shot: Shot, packets: Scan) -> Shot:
+    count = shot.clip.num_frames
+    times = packets.times_of(count)
+    if len(times) < count and packets.fits(packets.decode_times, count):
+        # MPEG program streams and AVI state only some frames' times, but decode at the pace that they show.
+        times = [times[0] + time - packets.decode_times[-count] for time in packets.decode_times[-count:]]
+    times, pause = without_pulldown(times), final_pause(times, packets.last_duration)
+    stated = (len(times) > 1 and packets.rate) or shot.clip.fps or packets.rate or USUAL_RATE
+    return clocked(shot, times, None if pause else steady_rate(times, stated, packets.tick), pause)
+
+
+@dataclass(frozen=True)
+class Footage:
+    """A movie's frames as they are stored, which is how fields must be taken apart."""
+
+    stored: Shot
+    tags: MovieTags
+
+    def shown(self, shot: Shot) -> Shot:
+        """A shot made from `stored`, as a player would show it."""
+        left, right, top, bottom = crop = self.tags.crop
+        if any(crop):
+            shot = fitting(shot, [left, right], [top, bottom]).each(lambda clip: clip.std.Crop(*crop))
+        return with_holds(self.tags.orientation.upright(shot))
+
+
+def read_movie(path: Path, track: int | None, wanted: slice, as_fields: bool) -> Footage:
+    """`wanted` are the frames that will be used. `as_fields` repeats the fields that a disc flags, as a player does."""
+    tracks = choose_track(path, track)
+    packets, tags = scan(path, tracks.film), read_tags(path, tracks.film)
+    clip = _frames(path, tracks.film, tags, wanted, as_fields).std.RemoveFrameProps(["Rotation", "FlipVertical"])
+    try:
+        shot = describe(clip, steady(USUAL_RATE))
     except vs.Error as error:
-        raise InputError(f"{path}: the video cannot be decoded ({str(error).strip().splitlines()[-1]})") from error
+        raise InputError(f"{path}: the video cannot be decoded ({cause_of(error)})") from error
+    if as_fields and clip.num_frames > len(packets.decode_times) + 1 and clip.fps:
+        shot = clocked(shot, packets.times_of(clip.num_frames), packets.rate or clip.fps)
+    else:
+        shot = _timed(shot, packets)
+    colour = replace(shot.colour, hdr={**tags.hdr, **shot.colour.hdr})
+    if tags.profile and UNSPECIFIED in (colour.transfer, colour.primaries):
+        colour = with_profile(colour, tags.profile)
+    # These formats decode with alpha whether or not they use it.
+    blank_alpha = tags.plays is not None and shot.alpha is not None and is_opaque(shot.alpha)
+    origin = Origin(
+        track=tracks.film,
+        stills=tracks.stills,
+        size=(clip.width, clip.height),
+        captions=packets.captions,
+        tags=tags.tags,
+        timecode=Timecode.parse(tags.timecode, shot.clip.fps or packets.rate),
+        start=shot.clock(Fraction(0)),
+        plays=tags.plays,
+        unread=tuple(tags.unread),
+    )
+    shot = replace(
+        shot,
+        clip=colour.tag(shot.clip),
+        alpha=None if blank_alpha else shot.alpha,
+        colour=colour,
+        movie=path,
+        interlaced=shot.interlaced or tags.interlaced,
+        premultiplied=False,
+        origin=origin,
+    )
+    return Footage(shot, tags)

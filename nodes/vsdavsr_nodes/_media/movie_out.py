@@ -1,8 +1,7 @@
-"""Encodes the parts of a movie, and joins them without encoding again."""
+"""Encodes the parts of a movie. Each is a Matroska file that stands alone."""
 
-import heapq
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from itertools import chain
 from pathlib import Path
@@ -17,40 +16,44 @@ from .._shot import Shot
 from . import matroska
 from .codecs import Encoder, Layout
 from .packets import exact
-from .streams import Companions
+from .tags import aspect_of
 
 # Matroska keeps only milliseconds. So a part's frames are numbered, one a second, and get their times when joined.
 _NUMBERING = Fraction(1, 1000)
-_UNEVEN_TICK = Fraction(1, 90_000)
 
 
 def _picture(frame: vs.VideoFrame, layout: Layout) -> av.VideoFrame:
-    planes = [np.asarray(frame[plane]) for plane in range(frame.format.num_planes)]
-    name = layout.name
-    if layout.family == vs.RGB:
-        planes = [planes[1], planes[2], planes[0]]
-        name = name if layout.bits > 8 else "gbrap" if layout.alpha else "gbrp"
-    if layout.alpha:
-        planes.append(np.asarray(frame.props["_Alpha"][0]))
-    picture = av.VideoFrame(frame.width, frame.height, name)
-    for target, plane in zip(picture.planes, planes, strict=True):
-        np.frombuffer(target, plane.dtype).reshape(target.height, -1)[:, : target.width] = plane
-    return picture if name == layout.name else picture.reformat(format=layout.name)
+    picture = av.VideoFrame(frame.width, frame.height, layout.planar)
+    planes = [*frame, *([frame.props["_Alpha"][0]] if layout.alpha else [])]
+    for target, plane in zip(layout.planes(picture), planes, strict=True):
+        target[:] = np.asarray(plane)
+    return picture if layout.planar == layout.name else picture.reformat(format=layout.name)
 
 
-def _aspect(props: vs.FrameProps) -> Fraction | None:
-    return Fraction(props["_SARNum"], props["_SARDen"]) if props.get("_SARNum") and props.get("_SARDen") else None
+def nominal_rate(shot: Shot) -> Fraction:
+    """Its rate, or for a variable one a whole number near the mean."""
+    mean = shot.clip.num_frames / (shot.clock(Fraction(shot.clip.num_frames)) - shot.clock(Fraction(0)))
+    return Fraction(shot.clip.fps or max(round(mean), 1))
 
 
 def encode_part(frames: Iterable[vs.VideoFrame], path: Path, shot: Shot, encoder: Encoder) -> None:
+    """The joined movie takes its headers from the first part, mastering data included."""
+    hdr = {} if encoder.states_colour else shot.colour.hdr
+    with replacing(path) as temporary:
+        _encode(frames, temporary, shot, encoder, roomy=bool(hdr))
+        if hdr:
+            matroska.fill_room(temporary, hdr=hdr)
+
+
+def _encode(frames: Iterable[vs.VideoFrame], path: Path, shot: Shot, encoder: Encoder, roomy: bool) -> None:
     os.environ.setdefault("SVT_LOG", "1")  # errors only
     frames = iter(frames)
-    first = next(frames)
-    mean = shot.clip.num_frames / (shot.clock(Fraction(shot.clip.num_frames)) - shot.clock(Fraction(0)))
-    rate = shot.clip.fps or Fraction(max(round(mean), 1))
-    with replacing(path) as temporary, av.open(f"file:{temporary}", "w", format="matroska") as movie:
+    first, rate = next(frames), nominal_rate(shot)
+    with av.open(f"file:{path}", "w", "matroska", container_options=matroska.OPTIONS if roomy else {}) as movie:
         stream = movie.add_stream(encoder.codec, rate, encoder.options(first.props))
         assert isinstance(stream, av.VideoStream)
+        if roomy:
+            stream.metadata["title"] = matroska.roomy_title()
         context, colour = stream.codec_context, shot.colour
         context.width, context.height, context.pix_fmt, context.time_base = (
             first.width,
@@ -69,7 +72,7 @@ def encode_part(frames: Iterable[vs.VideoFrame], path: Path, shot: Shot, encoder
             setattr(context, name, value)
         if encoder.layout.subsampling != (0, 0):
             context.chroma_sample_location = 1 + int(first.props.get("_ChromaLocation", 0))
-        if aspect := _aspect(first.props):
+        if aspect := aspect_of(first.props):
             context.sample_aspect_ratio, movie.metadata["ASPECT"] = aspect, str(aspect)
 
         def mux(packets: Iterable[av.Packet]) -> None:
@@ -88,7 +91,7 @@ def encode_part(frames: Iterable[vs.VideoFrame], path: Path, shot: Shot, encoder
         mux(stream.encode())
 
 
-def _numbered(path: Path, count: int) -> Iterator[tuple[int, av.Packet]]:
+def numbered(path: Path, count: int) -> Iterator[tuple[int, av.Packet]]:
     """A part's packets in decoding order, each with the number of its frame."""
     seen = 0
     with av.open(f"file:{path}") as part:
@@ -98,57 +101,3 @@ def _numbered(path: Path, count: int) -> Iterator[tuple[int, av.Packet]]:
                 yield round(packet.pts * exact(packet.time_base)), packet
     if seen != count:
         raise OSError(f"{path} holds {seen} frames, not {count}: delete it, and render again with --resume")
-
-
-def join(
-    parts: Sequence[tuple[Path, range]], target: Path, shot: Shot, encoder: Encoder, companions: Companions
-) -> None:
-    """`parts` are files, and the frames of `shot` that they hold."""
-    first, end = parts[0][1].start, parts[-1][1].stop
-    start, tick = shot.clock(Fraction(first)), 1 / shot.clip.fps if shot.clip.fps else _UNEVEN_TICK
-    delay = max(
-        position - number for path, frames in parts for position, (number, _) in enumerate(_numbered(path, len(frames)))
-    )
-
-    def stamp(index: int) -> int:
-        if index < first:
-            return (index - first) * stamp(first + 1)
-        return round((shot.clock(Fraction(index)) - start) / tick)
-
-    def pictures(video: av.VideoStream) -> Iterator[tuple[Fraction, av.Packet]]:
-        for path, frames in parts:
-            for position, (number, packet) in enumerate(_numbered(path, len(frames)), frames.start):
-                index = frames.start + number
-                packet.stream, packet.time_base = video, tick
-                packet.pts, packet.dts, packet.duration = (
-                    stamp(index),
-                    stamp(position - delay),
-                    stamp(index + 1) - stamp(index),
-                )
-                yield stamp(position - delay) * tick, packet
-
-    whole = first == 0 and shot.whole[0], end == shot.clip.num_frames and shot.whole[1]
-    with replacing(target, parts[0][0].parent) as temporary, av.open(f"file:{parts[0][0]}") as template:
-        aspect = Fraction(template.metadata.get("ASPECT", 1))
-        patched = aspect != 1 and encoder.container in ("matroska", "webm")
-        options = (
-            {"movflags": "+faststart"}
-            if encoder.container in ("mp4", "mov")
-            else {"write_crc32": "0"}
-            if patched
-            else {}
-        )
-        with av.open(f"file:{temporary}", "w", encoder.container, container_options=options) as movie:
-            video = movie.add_stream_from_template(template.streams.video[0], opaque=True)
-            video.time_base, video.codec_context.sample_aspect_ratio = tick, aspect
-            if encoder.tag:
-                video.codec_context.codec_tag = encoder.tag
-            if patched:
-                video.metadata["title"] = matroska.ROOM
-            with companions.carried(movie, start, shot.clock(Fraction(end)), *whole) as others:
-                for _, packet in heapq.merge(pictures(video), others, key=lambda item: item[0]):
-                    movie.mux(packet)
-        if patched:
-            shape = aspect * Fraction(shot.clip.width, shot.clip.height)
-            times = -(-shot.clip.height // shape.denominator)  # exact, and near the picture's own size
-            matroska.set_display_size(temporary, shape.numerator * times, shape.denominator * times)

@@ -18,20 +18,25 @@ def exact(ratio: av.AVRational | Fraction) -> Fraction:
     return Fraction(ratio.numerator, ratio.denominator or 1)
 
 
-def open_movie(path: Path) -> InputContainer:
+def open_movie(path: Path, decoding: bool = True) -> InputContainer:
+    """FFmpeg decodes a few frames as it opens a file. Without `decoding`, it learns only what headers say."""
     if not path.is_file():
         raise InputError(f"{path}: no such file")
     if not path.stat().st_size:
         raise InputError(f"{path}: the file is empty")
     try:
         # The prefix keeps a colon in the name from being taken for a protocol.
-        return av.open(f"file:{path}")
+        return av.open(f"file:{path}", options={} if decoding else {"codec_whitelist": "none"})
     except av.FFmpegError as error:
         raise InputError(f"{path}: not a movie that can be read, or cut short ({error.strerror})") from error
 
 
-def picture_stream(movie: InputContainer) -> av.VideoStream | None:
-    return next((s for s in movie.streams.video if not s.disposition & av.stream.Disposition.attached_pic), None)
+def is_cover(stream: av.stream.Stream) -> bool:
+    return bool(stream.disposition & av.stream.Disposition.attached_pic)
+
+
+def video_stream(movie: InputContainer, track: int) -> av.VideoStream:
+    return next(stream for stream in movie.streams.video if stream.index == track)
 
 
 def _span(packet: av.Packet) -> tuple[Fraction, Fraction] | None:
@@ -68,29 +73,29 @@ def _nearest(offsets: Sequence[Fraction], wanted: Fraction) -> Fraction:
     return min(offsets, key=lambda offset: abs(offset - wanted))
 
 
-def demuxed(path: Path, movie: InputContainer) -> Iterator[av.Packet]:
+def demuxed(path: Path, movie: InputContainer, track: int) -> Iterator[av.Packet]:
     """All the packets of `movie`, which is `path` newly opened. The picture runs on, and the rest stay in step."""
-    video = picture_stream(movie)
-    jumps = _jumps(path, video) if video and movie.format.flags & av.format.Flags.ts_discont.value else {}
-    if video is None or not jumps:
+    video = video_stream(movie, track)
+    jumps = _jumps(path, video) if movie.format.flags & av.format.Flags.ts_discont.value else {}
+    if not jumps:
         yield from movie.demux()
         return
     offsets, piece, ends = [Fraction(0), *jumps.values()], 0, dict[int, Fraction]()
     for place, packet in enumerate(movie.demux()):
         piece += place in jumps
         if packet.size:
-            track, offset = packet.stream_index, offsets[piece]
+            index, offset = packet.stream_index, offsets[piece]
             if span := _span(packet):
                 time, length = span
-                if track != video.index:
+                if index != video.index:
                     # Streams are interleaved loosely, so this packet may belong to the piece before or after.
-                    due = ends.get(track, ends.get(video.index, time))
+                    due = ends.get(index, ends.get(video.index, time))
                     offset = _nearest(offsets[max(piece - 1, 0) : piece + 2], due - time)
                 sound = packet.stream is not None and packet.stream.type == "audio"
-                if sound and track in ends and time + offset + length / 2 < ends[track]:
+                if sound and index in ends and time + offset + length / 2 < ends[index]:
                     continue  # the piece before has sound for this moment
-                if sound or track == video.index:
-                    ends[track] = time + offset + length
+                if sound or index == video.index:
+                    ends[index] = time + offset + length
             shift = round(offset / exact(packet.time_base))
             packet.pts, packet.dts = (None if stamp is None else stamp + shift for stamp in (packet.pts, packet.dts))
         yield packet

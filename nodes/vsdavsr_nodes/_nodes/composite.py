@@ -6,7 +6,7 @@ from typing import Literal
 import vapoursynth as vs
 from pydantic import Field
 
-from .._convert import in_float, in_format_of, recoloured, resized, with_alpha
+from .._convert import associated, in_float, in_format_of, recoloured, resized, with_alpha
 from .._node import Amount, Context, KnobError, Node
 from .._shot import Shot
 from .time import stretched
@@ -32,7 +32,7 @@ Primaries = Literal["rec709", "rec2020", "P3-D65", "DCI-P3", "PAL", "SMPTE-C"]
 def _combined(lead: Shot, other: Shot, field: vs.VideoNode, expression: str) -> Shot:
     """An expression of two shots (x and y) and one float plane (z), on colour and alpha alike."""
     keeps_alpha = lead.alpha is not None
-    x, y = in_float(with_alpha(lead)), in_float(with_alpha(other))
+    x, y = in_float(with_alpha(lead)), in_float(with_alpha(associated(other, lead.premultiplied)))
     clip = vs.core.std.Expr([x.clip, y.clip, field.std.ShufflePlanes([0, 0, 0], vs.RGB)], expression)
     return replace(x, clip=clip, alpha=vs.core.std.Expr([x.alpha, y.alpha, field], expression) if keeps_alpha else None)
 
@@ -43,7 +43,7 @@ def dissolved(lead: Shot, other: Shot, amount: vs.VideoNode) -> Shot:
 
 
 class Merge(Node):
-    """Combines its inputs B and A, in that order. A has B's size, and is taken as premultiplied."""
+    """Combines its inputs B and A, in that order. A has B's size. Straight alpha is premultiplied first."""
 
     arity = (2, 2)
 
@@ -59,7 +59,9 @@ class Merge(Node):
                 "inputs", f"A is {a.clip.width}x{a.clip.height} and B is {b.clip.width}x{b.clip.height}: add a Reformat"
             )
         expression = f"{_OPERATIONS[self.operation]} {self.mix} * x {1 - self.mix} * +"
-        return in_format_of(_combined(b, a, in_float(with_alpha(a)).alpha, expression), b)
+        under = associated(b, True) if b.alpha is not None else replace(b, premultiplied=True)
+        merged = _combined(under, associated(a, True), in_float(with_alpha(a)).alpha, expression)
+        return replace(in_format_of(merged, b), source_alpha=None)
 
 
 class Wipe(Node):
@@ -84,7 +86,9 @@ class Wipe(Node):
             far = {"right" if across else "bottom": side - edge}
             blank = blank.std.Crop(**far).std.AddBorders(**far, color=0)
         wiped = dissolved(first, second, blank)
-        result = replace(lead, clip=wiped.clip, alpha=wiped.alpha, colour=wiped.colour)
+        result = replace(
+            lead, clip=wiped.clip, alpha=wiped.alpha, colour=wiped.colour, premultiplied=wiped.premultiplied
+        )
         return in_format_of(result, lead) if (lead.clip.width, lead.clip.height) == (width, height) else result
 
 
@@ -98,6 +102,8 @@ class Colorspace(Node):
 
     def _connect(self, context: Context, *shots: Shot) -> Shot:
         tagged = shots[0].colour
+        if self.colorspace_in or self.primary_in:  # the knobs overrule the file
+            tagged = replace(tagged, profile=None, chromaticities=None)
         source = replace(
             tagged,
             transfer=_TRANSFERS.get(self.colorspace_in or "", tagged.transfer),

@@ -4,7 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from .._convert import black, converted, resized
+from .._convert import black, fitting, resized
+from .._media.limits import LONGEST_SIDE
+from .._media.orientation import Orientation
 from .._node import Context, KnobError, Node
 from .._shot import Shot
 
@@ -15,22 +17,13 @@ _KERNELS = {
     "Lanczos": "Lanczos",
     "Spline36": "Spline36",
 }
-_LARGEST = 16384
-Side = Annotated[int, Field(ge=1, le=_LARGEST)]
-
-
-def _fitting(shot: Shot, across: list[int], down: list[int]) -> Shot:
-    """As 4:4:4, if any of these lengths would split a chroma sample."""
-    format_ = shot.clip.format
-    if any(x % (1 << format_.subsampling_w) for x in across) or any(y % (1 << format_.subsampling_h) for y in down):
-        return converted(shot, format_.replace(subsampling_w=0, subsampling_h=0))
-    return shot
+Side = Annotated[int, Field(ge=1, le=LONGEST_SIDE)]
 
 
 def _framed(shot: Shot, left: int, right: int, top: int, bottom: int) -> Shot:
     """With black added at each side, or cropped where the amount is negative."""
     sides = left, right, top, bottom
-    shot = _fitting(shot, [left, right], [top, bottom]).each(
+    shot = fitting(shot, [left, right], [top, bottom]).each(
         lambda clip: clip.std.Crop(*(max(-side, 0) for side in sides))
     )
     return shot.each(
@@ -68,22 +61,24 @@ class Reformat(Node):
 
     def _connect(self, context: Context, *shots: Shot) -> Shot:
         shot = shots[0]
-        for wanted, name in ((self.turn, "Turn270"), (self.flip, "FlipVertical"), (self.flop, "FlipHorizontal")):
-            if wanted:
-                shot = shot.each(lambda clip, name=name: getattr(clip.std, name)())  # type: ignore[misc]
+        if self.turn and context.legacy:  # which left the pixel aspect as it was
+            shot = shot.each(lambda clip: clip.std.Turn270())
+        elif self.turn:
+            shot = Orientation(transpose=True, flip=True).upright(shot)
+        shot = Orientation(flop=self.flop, flip=self.flip).upright(shot)
         width, height = shot.clip.width, shot.clip.height
         across = (
             self.box_width / width if self.box_width else self.box_height / height if self.box_height else self.scale
         )
         down = self.box_height / height if self.box_height else across
         box = max(round(width * across), 1), max(round(height * down), 1)
-        if max(box) > _LARGEST:
-            raise KnobError("scale", f"the result would be {box[0]}x{box[1]}, and the limit is {_LARGEST} a side")
+        if max(box) > LONGEST_SIDE:
+            raise KnobError("scale", f"the result would be {box[0]}x{box[1]}, and the limit is {LONGEST_SIDE} a side")
         factors = {"width": across, "height": down, "fit": min(across, down), "fill": max(across, down), "none": 1}
         if self.resize != "distort" and self.box_width and self.box_height:
             across = down = factors[self.resize]
         size = max(round(width * across), 1), max(round(height * down), 1)
-        shot = resized(_fitting(shot, [size[0]], [size[1]]), *size, _KERNELS[self.filter])
+        shot = resized(fitting(shot, [size[0]], [size[1]]), *size, _KERNELS[self.filter])
         spare = box[0] - size[0], box[1] - size[1]
         return _framed(shot, spare[0] // 2, spare[0] - spare[0] // 2, spare[1] // 2, spare[1] - spare[1] // 2)
 

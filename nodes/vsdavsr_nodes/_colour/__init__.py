@@ -1,0 +1,1 @@
+"""Colour spaces: their codes, primaries and ICC profiles."""
