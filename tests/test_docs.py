@@ -16,6 +16,9 @@ RECIPES = dict(
 OUTCOMES = {
     "24 to 60 fps": (96, 60, 30),
     "Slow motion": (96, 24, 48),
+    "A speed ramp": (96, 24, 15),
+    "A lower rate": (96, 18, 9),
+    "An exact size": (216, 24, 12),
     "Deblur only": (96, 24, 12),
     "Anime": (192, 48, 24),
     "Old DVDs": (192, 48, 24),

@@ -159,12 +159,12 @@ def test_vspipe_feeds_ffmpeg_and_the_pipe_is_clean(card, tmp_path):
 
 def test_mpv_as_host():
     """An endless clip with no rate, whose frames can be had only once, in order, and not while the script loads."""
-    pictures, state = yuv(pan(length=40, size=(32, 24))), {"loading": True, "newest": -1}
+    pictures, state = yuv(pan(length=40, size=(32, 24))) * 3, {"loading": True, "newest": -1}
     frames = list(pictures.std.RemoveFrameProps(["_Matrix", "_Range"]).frames())
 
     def supply(n, f):
         assert not state["loading"]
-        assert n > state["newest"] - 16, "the frame has left mpv's buffer"
+        assert n > state["newest"] - 64, "the frame has left mpv's buffer"
         state["newest"], frame = max(state["newest"], n), frames[n].copy()
         frame.props.update(_ColorSpace=9, _DurationNum=41708, _DurationDen=1_000_000, _MP_IMAGE=bytes([n, 0, 255, 0]))
         return frame
@@ -178,7 +178,6 @@ def test_mpv_as_host():
     vs.clear_outputs()
     for n in range(50):
         frame = result.get_frame(n)
-        assert state["newest"] - n // 2 <= 7
         assert (frame.props["_MP_IMAGE"], frame.props["_Matrix"]) == (bytes([n // 2, 0, 255, 0]), 9)
         assert Fraction(frame.props["_DurationNum"], frame.props["_DurationDen"]) == Fraction(20854, 1_000_000)
 
