@@ -38,6 +38,7 @@ KNOBS = {
     "Retime": f"speed reverse scale {MODEL}",
     "STVSR": f"mix mask invert_mask {' '.join(ARGUMENTS)}",
     "Switch": "which",
+    "VectorGenerator": "model scene_cuts matrix device precision tile",
     "Viewer": "",
     "Wipe": "position direction",
     "Write": "file first last codec quality datatype channels raw",
@@ -90,7 +91,7 @@ def test_flags(davsr, command):
 
 def test_graph_version_1(tmp_path):
     graph = vsdavsr_nodes.load(STORED / "graph-1.yaml")
-    assert {type(node).__name__ for node in graph.nodes.values()} == KNOBS.keys() - {"Node"}
+    assert {type(node).__name__ for node in graph.nodes.values()} == KNOBS.keys() - {"Node", "VectorGenerator"}
     clip = graph.clip("Write1")
     assert (clip.width, clip.height, clip.num_frames, clip.fps, clip.get_frame(30).format.name) == (
         40,

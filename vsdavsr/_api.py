@@ -11,7 +11,7 @@ from ._errors import InputError
 from ._options import Options, explain
 
 
-def checked(arguments: dict[str, Any]) -> Options:
+def _checked(arguments: dict[str, Any]) -> Options:
     """None means left out."""
     try:
         return Options(**{name: value for name, value in arguments.items() if value is not None})
@@ -24,10 +24,11 @@ def build(clip: vs.VideoNode, arguments: dict[str, Any]) -> vs.VideoNode:
     try:
         if not isinstance(clip, vs.VideoNode):
             raise InputError(f"clip must be a video clip, not {type(clip).__name__}")
-        options = checked(arguments)
+        options = _checked(arguments)
         from ._filter.node import restored  # only now, since it loads torch
+        from ._filter.trial import with_tried_device
 
-        return restored(clip, options)
+        return restored(clip, with_tried_device(options))
     except InputError as error:
         raise vs.Error(f"STVSR: {error}") from None
 
@@ -75,7 +76,7 @@ def stvsr(
         dedup: Treats a repeated frame as a missing one, so that animation on twos moves evenly.
         matrix: The matrix of untagged or wrongly tagged YUV, as a name such as "709" or an H.273 code.
         show: "result", "residual", "flow", or a step: "x0", "z1", "x1" and so on.
-        device: Any torch device; "auto" takes CUDA where there is one.
+        device: Any torch device; "auto" takes CUDA where there is one, or Apple's MPS once that has matched the CPU.
         precision: Of the networks; "auto" takes the fastest that the hardware does natively.
         tile: The tile size in source pixels, or 0 for no tiles; chosen from free memory if None.
         detail: How boldly to restore lost edges and texture, from 0 to 1; what looks best if None.

@@ -5,25 +5,27 @@ from typing import Any
 import vapoursynth as vs
 
 from . import __version__
-from ._api import checked
 from ._errors import InputError, cause_of, reported
 from ._files import ESTIMATOR, SHIPPED, locate_weights, replacing, write_whole
 from ._filter import props
-from ._options import MATRICES, MAX_FACTOR, MAX_SPEED, Options, exact_factor, refusal
+from ._options import LONGEST_WINDOW, MATRICES, MAX_FACTOR, MAX_OUTPUT_SIDE, MAX_SPEED, Options, exact_factor, refusal
 from ._rates import parse_rate
+from ._suffixes import MOVIE_SUFFIXES
 
 __all__ = [
     "ESTIMATOR",
+    "LONGEST_WINDOW",
     "MATRICES",
     "MAX_FACTOR",
+    "MAX_OUTPUT_SIDE",
     "MAX_SPEED",
+    "MOVIE_SUFFIXES",
     "SHIPPED",
     "InputError",
     "Options",
     "__version__",
     "automatic_tile",
     "cause_of",
-    "checked",
     "degraded",
     "exact_factor",
     "locate_weights",
@@ -38,22 +40,28 @@ __all__ = [
 ]
 
 
+def _placed(options: Options) -> Options:
+    from ._filter.trial import with_tried_device
+
+    return with_tried_device(options)
+
+
 def automatic_tile(clip: vs.VideoNode, options: Options, memory_share: float) -> int:
     from ._filter.setup import automatic_tile
 
-    return automatic_tile(clip, options, memory_share)
+    return automatic_tile(clip, _placed(options), memory_share)
 
 
 def restored(clip: vs.VideoNode, options: Options) -> vs.VideoNode:
     from ._filter.node import restored
 
-    return restored(clip, options)
+    return restored(clip, _placed(options))
 
 
 def vectors(clip: vs.VideoNode, options: Options) -> list[vs.VideoNode]:
     from ._filter.vectors import vectors
 
-    return vectors(clip, options)
+    return vectors(clip, _placed(options))
 
 
 def degraded(clip: vs.VideoNode, **knobs: Any) -> vs.VideoNode:

@@ -13,6 +13,7 @@ MAX_SCALE = 4
 MAX_FACTOR = 16
 MAX_SPEED = 100  # source frames for each output frame. With motion blur, all of them are in memory at once
 MAX_OUTPUT_SIDE = 16384
+LONGEST_WINDOW = 12  # in source frames. Every window of tiles divides it, and parts of a render start on its multiples
 # The names that VapourSynth's resizers use, and their H.273 codes.
 MATRICES = {
     "709": 1,

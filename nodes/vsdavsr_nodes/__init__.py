@@ -6,8 +6,10 @@ from ._node import Node
 from ._nodes.composite import Colorspace, Merge, Wipe
 from ._nodes.files import Read, Viewer, Write
 from ._nodes.geometry import Crop, Reformat
-from ._nodes.restore import STVSR, Degrade, Retime
+from ._nodes.restore import STVSR, Degrade
+from ._nodes.retime import Retime
 from ._nodes.time import AppendClip, FrameRange, Switch
+from ._nodes.vectors import VectorGenerator
 
 __all__ = [
     "STVSR",
@@ -24,6 +26,7 @@ __all__ = [
     "Reformat",
     "Retime",
     "Switch",
+    "VectorGenerator",
     "Viewer",
     "Wipe",
     "Write",

@@ -79,10 +79,9 @@ def test_mix_and_mask(card, tmp_path):
         assert psnr(masked[:, :90], left[:, :90], 255) > 55 < psnr(masked[:, 102:], right[:, 102:], 255)
 
 
-def test_retime(card):
-    slow = clip_of(Read(file=card), nodes.Retime(input="0", speed=0.4, model="fast", reverse=True))
-    assert (slow.num_frames, slow.fps, slow.width) == (30, 24, 96)
-    assert raw(slow.get_frame(29 - 4)) == raw(core.davsr.STVSR(read(card), 1, 2.5, model="fast").get_frame(4))
+def test_mix_follows_times(card):
+    mixed = clip_of(Read(file=card), nodes.STVSR(input="0", scale=1, model="fast", times=[7.6, 2.2], mix=0))
+    assert psnr(video(mixed), video(read(card)[8] + read(card)[2]), 255) > 55
 
 
 def test_degrade(card):

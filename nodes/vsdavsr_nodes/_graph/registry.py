@@ -10,14 +10,17 @@ from .._node import Node
 from .._nodes.composite import Colorspace, Merge, Wipe
 from .._nodes.files import Read, Viewer, Write
 from .._nodes.geometry import Crop, Reformat
-from .._nodes.restore import STVSR, Degrade, Retime
+from .._nodes.restore import STVSR, Degrade
+from .._nodes.retime import Retime
 from .._nodes.time import AppendClip, FrameRange, Switch
+from .._nodes.vectors import VectorGenerator
 
 BUILT_IN: tuple[type[Node], ...] = (
     Read,
     Write,
     STVSR,
     Retime,
+    VectorGenerator,
     Degrade,
     Reformat,
     Crop,

@@ -23,27 +23,36 @@ from vsdavsr._for_nodes import (
 
 from .._convert import converted, in_float, in_format_of, resized
 from .._media.movie_in import with_clock
-from .._node import Amount, Context, KnobError, Node
+from .._node import Amount, Context, Node
 from .._shot import Shot, steady
 from .composite import dissolved
 from .time import at_rate, picked, stretched
 
 
-def _restored(shot: Shot, options: Options, context: Context) -> Shot:
+def settled(shot: Shot, options: Options, context: Context) -> Options:
+    """With the model's full path, and the tile size that the graph keeps for this node."""
     if shot.interlaced:
-        raise InputError("the footage is interlaced: give --deinterlace, or set deinterlace on its Read node")
+        raise InputError(
+            "the footage is interlaced: give --deinterlace, or --ivtc if it is telecined film, "
+            "or --progressive if it is only flagged so (each is also a knob of Read)"
+        )
     if options.model not in SHIPPED:
         options = options.model_copy(update={"model": str(context.path(options.model))})
-    if options.tile is None and context.name not in context.tiles:
+    if options.tile is not None:
+        return options
+    if context.name not in context.tiles:
         context.tiles[context.name] = automatic_tile(shot.clip, options, context.memory_share)
-    if options.tile is None:
-        options = options.model_copy(update={"tile": context.tiles[context.name]})
-    clip = restored(shot.joined(), options)
+    return options.model_copy(update={"tile": context.tiles[context.name]})
+
+
+def restored_shot(shot: Shot, options: Options, context: Context) -> Shot:
+    clip = restored(shot.joined(), settled(shot, options, context))
     colour = shot.colour
     if options.matrix and clip.format.color_family == vs.YUV:
         colour = replace(colour, matrix=MATRICES[options.matrix])
     if options.times:
-        return at_rate(replace(shot.parted(clip), colour=colour, pace=Fraction(1)), shot.clip.fps or Fraction(24))
+        timed = replace(shot.parted(clip), colour=colour, pace=Fraction(1), layers=())
+        return at_rate(timed, shot.clip.fps or Fraction(24))
     factor, start = exact_factor(options.fps_factor), shot.clock(Fraction(0))
     if options.fps_num:
         factor, even = (
@@ -67,6 +76,12 @@ class _Modelled(Node):
         return locate_weights(model if model in SHIPPED else str(context.path(model)))
 
 
+def taking(arguments: set[str]) -> type[Node]:
+    """A base for a node that has these arguments of the filter as knobs."""
+    fields: dict[str, Any] = {name: (f.annotation, f) for name, f in Options.model_fields.items() if name in arguments}
+    return create_model("_Arguments", __base__=_Modelled, **fields)
+
+
 _Options: Any = Options  # as with the base of Node
 
 
@@ -86,7 +101,7 @@ class STVSR(_Modelled, _Options):
 
     def _connect(self, context: Context, *shots: Shot) -> Shot:
         source = shots[0]
-        result = _restored(source, Options(**self._arguments()), context)
+        result = restored_shot(source, Options(**self._arguments()), context)
         if self.mix == 1 and not self.mask:
             return result
 
@@ -111,31 +126,6 @@ class STVSR(_Modelled, _Options):
             )
         plain = replace(source, clip=result.colour.tag(source.clip), colour=result.colour)
         return in_format_of(dissolved(result, enlarged(plain), amount), result)
-
-
-_SHARED = [name for name in Options.model_fields if name not in ("scale", "times") and not name.startswith("fps_")]
-_Arguments: Any = create_model(
-    "_Arguments",
-    __base__=_Modelled,
-    **{name: (Options.model_fields[name].annotation, Options.model_fields[name]) for name in _SHARED},
-)  # type: ignore[call-overload]
-
-
-class Retime(_Arguments):
-    """Slow motion, with the same model: more frames at the same rate. Sound is left out."""
-
-    speed: float = Field(0.5, ge=1 / MAX_FACTOR, le=1, description="From 0.0625 to 1; 0.25 is four times slower.")
-    reverse: bool = Field(False, description="Plays backwards.")
-    scale: int = Field(1, ge=1, le=4, description="How many times larger: 1, 2, 3 or 4.")
-
-    def _connect(self, context: Context, *shots: Shot) -> Shot:
-        source = shots[0]
-        if not source.clip.fps:
-            raise KnobError("input", "its rate is variable: make it constant first, with STVSR's fps_num")
-        slow = at_rate(
-            _restored(source, Options(**self._arguments(), fps_factor=1 / self.speed), context), source.clip.fps
-        )
-        return slow.each(lambda clip: clip.std.Reverse()) if self.reverse else slow
 
 
 class Degrade(Node):

@@ -1,7 +1,7 @@
 """Nodes that choose or arrange frames."""
 
 from bisect import bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from itertools import accumulate
@@ -98,8 +98,24 @@ class AppendClip(Node):
             clock=clock if len(shots) > 1 else lead.clock,
             first=lead.first if self.firstFrame is None else self.firstFrame,
             in_step=lead.in_step and len(shots) == 1,
+            source_alpha=lead.source_alpha if len(shots) == 1 else None,
+            layers=_joined_layers(shots),
             interlaced=any(shot.interlaced for shot in shots),
         )
+
+
+def _joined_layers(shots: Sequence[Shot]) -> tuple[tuple[str, vs.VideoNode], ...]:
+    """Each layer that any shot has. It is 0 in the others."""
+    layers = [dict(shot.layers) for shot in shots]
+
+    def spliced(name: str) -> vs.VideoNode:
+        pieces = [
+            own[name] if name in own else shot.clip.std.BlankClip(format=vs.GRAYS, keep=True)
+            for shot, own in zip(shots, layers, strict=True)
+        ]
+        return vs.core.std.Splice(pieces, mismatch=True)
+
+    return tuple((name, spliced(name)) for name in dict.fromkeys(name for own in layers for name in own))
 
 
 def _starting_a_shot(clip: vs.VideoNode) -> vs.VideoNode:

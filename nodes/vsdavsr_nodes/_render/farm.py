@@ -14,8 +14,8 @@ from vsdavsr._for_nodes import ESTIMATOR, SHIPPED, InputError, __version__, loca
 
 from .._graph.compiler import Compiler
 from .._graph.schema import make_node, node_data
+from .fingerprint import digest, weight_files
 from .job import Job
-from .record import digest, weight_files
 
 _CONNECT_SECONDS = 15
 _compiling = threading.Lock()
@@ -51,6 +51,7 @@ def _job(text: str) -> Job:
         raise InputError(f"a worker is refused: {difference}")
     graph = Compiler({name: make_node(data) for name, data in order["nodes"].items()}, Path(order["folder"]))
     graph.context.tiles.update(order["tiles"])
+    graph.context.legacy = order["legacy"]
     job = Job(graph, order["write"], range(*order["numbers"]) if order["numbers"] else None)
     job.open()
     return job
@@ -126,10 +127,12 @@ class Farm:
             "write": job.name,
             "numbers": numbers and (numbers.start, numbers.stop, numbers.step),
             "tiles": job.record.tiles,
+            "legacy": graph.context.legacy,
             "parts": str(job.folder),
             "models": models,
             "identity": identity,
-            "inputs": job.record.nodes,  # so that a worker does not reuse a graph whose files have changed
+            # So that a worker does not reuse a graph whose files have changed.
+            "inputs": [node.footage for node in job.record.nodes.values()],
         }
         text = json.dumps(order)
         futures = [

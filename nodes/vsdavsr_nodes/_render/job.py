@@ -1,30 +1,27 @@
 """One Write node over one range of frames: its checks, its parts, and its folder of unfinished work."""
 
-import math
 import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import pairwise
 from pathlib import Path
 
 import vapoursynth as vs
 
-from vsdavsr._for_nodes import InputError, write_whole
+from vsdavsr._for_nodes import InputError, __version__, cause_of, write_whole
 
 from .._graph.compiler import Compiler
 from .._media.sequence import DATATYPES
 from .._node import KnobError
 from .._nodes.files import Write
 from .._nodes.time import trimmed
-from . import record
+from . import record, resume
+from .fingerprint import digest, fingerprint, kept_weights, weight_files
 from .lock import locked
 from .output import Images, open_output
+from .parts import count_frames, part_starts
 from .record import Record
-
-_WINDOW = 12  # in source frames: every window of the filter divides it
-_LONGEST_PART = 240
 
 
 @dataclass(frozen=True)
@@ -45,13 +42,13 @@ class Job:
         label = f".{numbers[0]}-{numbers[-1]}" if numbers and self.path.suffix.lower() in DATATYPES else ""
         self.folder = self.path.with_name(f"{self.path.name}{label}.parts")
         self.parts: list[tuple[Path, range]] = []
-        self.finished = False
+        self.finished = self.resuming = False
 
     def open(self) -> None:
         """Compiles the graph."""
         shot, node, numbers = self.graph.shot(self.name), self._node, self.numbers
         with self.graph.blaming(self.name):
-            self.output = open_output(self.path, shot, node)
+            self.output = open_output(self.path, shot, node, self.graph.context.legacy)
             if numbers and not shot.first <= numbers[0] <= numbers[-1] <= shot.last:
                 raise InputError(f"frames {numbers[0]}-{numbers[-1]} are outside {shot.first}-{shot.last}")
             if not numbers:
@@ -72,23 +69,34 @@ class Job:
                     f"{self.path}: a render of it is unfinished: give --resume to go on, or --overwrite to start again"
                 )
             stored = Record.load(self.folder)
-            self.graph.context.tiles.update(stored.tiles)
+            with self._refusing_changes():
+                self.graph = resume.as_begun(self.graph, self.name, stored, self.folder)
         self.open()
         self._check_files(policy, stored is not None)
         if self.finished:
             return
-        nodes = record.fingerprint(self.graph, self.name)
-        if stored and (change := stored.change(nodes, self.frames, self.folder)):
-            raise InputError(f"{self.path}: cannot resume, since {change}. Give --overwrite alone to start again")
-        self._resuming = stored is not None
-        self.record = stored or record.new_record(
-            nodes, self.frames, self._part_starts(policy), dict(self.graph.context.tiles)
+        if stored:
+            with self._refusing_changes():
+                resume.check_footage(self.graph, stored, self.frames)
+        self.resuming = stored is not None
+        self.record = stored or Record(
+            version=record.VERSION,
+            release=__version__,
+            frames=(self.frames.start, self.frames.stop, self.frames.step),
+            part_starts=part_starts(self.frames, self.output.shot.pace, policy.part_frames),
+            tiles=dict(self.graph.context.tiles),
+            nodes=fingerprint(self.graph, self.name),
         )
-        spans = [
-            range(start, stop, self.frames.step)
-            for start, stop in pairwise([*self.record.part_starts, self.frames.stop])
-        ]
-        self.parts = [(self.folder / f"{span.start:09d}.part", span) for span in spans]
+        self.parts = [(self.folder / f"{span.start:09d}.part", span) for span in self.record.spans]
+
+    @contextmanager
+    def _refusing_changes(self) -> Iterator[None]:
+        try:
+            yield
+        except resume.ChangedError as change:
+            raise InputError(
+                f"{self.path}: cannot resume, since {change}. Give --overwrite alone to start again"
+            ) from None
 
     def _check_files(self, policy: Policy, resuming: bool) -> None:
         targets = self.output.files(self.frames)
@@ -108,28 +116,35 @@ class Job:
         if not nearest.is_dir() or not os.access(nearest, os.W_OK):
             raise InputError(f"{self.path}: cannot write in {nearest}")
 
-    def _part_starts(self, policy: Policy) -> list[int]:
-        pace, frames = self.output.shot.pace, self.frames
-        sources = (frames.stop - frames.start) / pace
-        size = pace * (policy.part_frames or min(max(sources // (8 * _WINDOW), 1) * _WINDOW, _LONGEST_PART))
-        edges = (math.ceil(k * size) for k in range(math.floor(frames.start / size) + 1, math.ceil(frames.stop / size)))
-        return sorted(
-            {frames.start, *(edge + -(edge - frames.start) % frames.step for edge in edges if edge <= frames[-1])}
-        )
-
     @contextmanager
     def claimed(self) -> Iterator[None]:
         """Holds the folder for this process, and removes it once it has nothing worth keeping."""
         with locked(self.folder, self.path):
-            self._clear("*.partial*" if self._resuming else "*")
-            for path in record.weight_files(self.graph, self.name).values():
-                write_whole(record.kept_weights(self.folder, record.digest(path)), path.read_bytes())
-            self.record.save(self.folder)
+            # Read first, since the weights may be the copy that an earlier render kept here.
+            files = weight_files(self.graph, self.name).values()
+            copies = {kept_weights(self.folder, digest(path)): path.read_bytes() for path in files}
+            if self.resuming:
+                self._clear("*.partial*")
+                self._drop_wrong_parts()
+            else:
+                self._clear("*")
+            for path, contents in copies.items():
+                if not (path.is_file() and path.read_bytes() == contents):
+                    write_whole(path, contents)
+            if not self.resuming:
+                self.record.save(self.folder)
             try:
                 yield
             finally:
                 if self.finished or not (any(self.folder.glob("[0-9]*.part")) or self._left_frames()):
                     self._clear("*")
+
+    def _drop_wrong_parts(self) -> None:
+        """A part of a movie that has been cut short, or that the record is wrong about, is made again."""
+        if not isinstance(self.output, Images):
+            for part, span in self.parts:
+                if part.is_file() and count_frames(part) != len(span):
+                    part.unlink()
 
     def _left_frames(self) -> bool:
         return isinstance(self.output, Images) and self.output.files(self.frames[:1])[0].exists()
@@ -154,7 +169,9 @@ class Job:
         try:
             self.output.write_part(pictures(), span, part)
         except vs.Error as error:
-            raise _frame_error(error) from error
+            if bad_picture := re.search(r"InputError: (.*)$", str(error).strip()):
+                raise InputError(bad_picture[1]) from error
+            raise cause_of(error) from error
 
     def finish(self) -> None:
         self.output.finish(self.parts)
@@ -163,11 +180,3 @@ class Job:
 
 def _identity(path: Path) -> tuple[int, int]:
     return path.stat().st_dev, path.stat().st_ino
-
-
-def _frame_error(error: vs.Error) -> Exception:
-    """VapourSynth hands on a callback's exception as the text of its traceback."""
-    line = str(error).strip().splitlines()[-1]
-    if bad_input := re.search(r"InputError: (.*)|STVSR: (frame .*)", line):
-        return InputError(bad_input[1] or bad_input[2])
-    return RuntimeError(line)

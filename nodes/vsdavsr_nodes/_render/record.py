@@ -1,107 +1,117 @@
-"""The record of an unfinished render: what it was asked to do, so that only the same render can go on."""
+"""The record of an unfinished render: all that its pictures depend on, and how it is divided."""
 
-import hashlib
+import re
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Self
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, JsonValue, ValidationError, model_validator
 
 from vsdavsr._for_nodes import InputError, __version__, write_whole
 
-from .._graph.compiler import Compiler
-from .._nodes.files import Read
+from .._graph.compiler import one_line
+from . import format1
 
-VERSION = 1
+VERSION = 2
 NAME = "render.json"
 
+Digest = Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]  # SHA-256
+Index = Annotated[int, Field(ge=0, lt=2**31)]
 
-class _Versioned(BaseModel):
+
+class _Strict(BaseModel):
+    model_config = ConfigDict(strict=True, frozen=True, extra="forbid")
+
+
+class Weights(_Strict):
+    digest: Digest
+    shipped: str | None  # the name that they were asked for by, if it was no path
+    estimator: Digest | None  # of the file that weights of format 1 share; later ones hold their own
+
+
+class NodeRecord(_Strict):
+    kind: str
+    knobs: dict[str, JsonValue]  # every one that bears on the picture, given or not
+    given: list[str]
+    footage: Digest | None
+    weights: Weights | None
+
+
+class _Header(BaseModel):
+    model_config = ConfigDict(strict=True)
+
+    version: Annotated[int, Field(ge=1, lt=2**31)]
+
+
+class _Division(_Strict):
     version: int
+    release: Annotated[str, Field(pattern=r"^[0-9]{1,9}(\.[0-9]{1,9}){1,3}([a-z.+-][0-9a-zA-Z.+-]{0,60})?$")]
+    frames: tuple[Index, Index, Index]  # indices: start, stop and step
+    part_starts: list[Index]
+    tiles: dict[str, Index]  # sizes that were chosen from free memory
+
+    @model_validator(mode="after")
+    def _covers_the_frames(self) -> Self:
+        frames, starts = range(*self.frames), self.part_starts
+        rising = all(a < b for a, b in pairwise(starts))
+        if not (rising and starts[:1] == [frames.start] and all(start in frames for start in starts)):
+            raise ValueError("its parts do not cover its frames")
+        return self
 
 
-class Record(_Versioned):
-    release: str
-    nodes: dict[str, dict[str, Any]]  # knobs that differ from their defaults; files stand as their digests
-    frames: tuple[int, int, int]  # indices: start, stop and step
-    part_starts: list[int]
-    tiles: dict[str, int]
+class _Format1(_Division):
+    nodes: dict[str, dict[str, JsonValue]]
+
+
+class Record(_Division):
+    nodes: dict[str, NodeRecord]
+
+    @model_validator(mode="after")
+    def _has_its_tiles(self) -> Self:
+        for name, node in self.nodes.items():
+            if node.weights and node.knobs.get("tile") is None and name not in self.tiles:
+                raise ValueError("a tile size is missing")
+        return self
+
+    @property
+    def spans(self) -> list[range]:
+        """The frames of each part."""
+        _, stop, step = self.frames
+        return [range(a, b, step) for a, b in pairwise([*self.part_starts, stop])]
 
     def save(self, folder: Path) -> None:
         write_whole(folder / NAME, self.model_dump_json(indent=1).encode())
 
     @classmethod
-    def load(cls, folder: Path) -> "Record":
-        text = (folder / NAME).read_bytes()
+    def load(cls, folder: Path) -> Self:
+        """A record of format 1 is filled in with what release 1.0.0 left unsaid. It keeps its `version`."""
+        path = folder / NAME
         try:
-            version = _Versioned.model_validate_json(text).version
+            text = path.read_bytes()
+            version = _Header.model_validate_json(text).version
             if version > VERSION:
                 raise InputError(
-                    f"{folder / NAME} has format version {version}, and this release reads {VERSION}: upgrade vsdavsr"
+                    f"{path} has format version {version}, and this release reads {VERSION}: upgrade vsdavsr"
                 )
-            return cls.model_validate_json(text)
+            if version == 1:
+                old = _Format1.model_validate_json(text)
+                record = cls.model_validate(dict(old) | {"nodes": format1.completed(old.nodes)})
+            else:
+                record = cls.model_validate_json(text)
+        except OSError as error:
+            raise InputError(f"{path} cannot be read ({error.strerror})") from error
         except ValidationError as error:
-            raise InputError(f"{folder / NAME} is damaged: start again with --overwrite") from error
-
-    def change(self, nodes: dict[str, dict[str, Any]], frames: range, folder: Path) -> str | None:
-        """What sets a render apart from this one, if anything."""
-        if nodes.keys() != self.nodes.keys():
-            return f"the nodes differ: {', '.join(sorted(nodes.keys() ^ self.nodes.keys()))}"
-        for name, new in nodes.items():
-            old = self.nodes[name]
-            for knob in sorted(old.keys() | new.keys()):
-                if old.get(knob) == new.get(knob):
-                    continue
-                if knob == "file":
-                    return f"the input of {name} has changed"
-                if knob == "model" and knob in old:
-                    kept = kept_weights(folder, old[knob])
-                    return f"the weights of {name} have changed (those it began with are the model {kept})"
-                return f"{name}.{knob} was {old.get(knob, 'the default')}, and is now {new.get(knob, 'the default')}"
-        if range(*self.frames) != frames:
-            return "the range of frames differs"
-        return None
+            fault = error.errors()[0]
+            where = "".join(f"{step}: " for step in fault["loc"])
+            raise damaged(folder, where + fault["msg"].removeprefix("Value error, ")) from error
+        if _numbers(record.release) > _numbers(__version__):
+            raise InputError(f"{path}: release {record.release} began it, and this is {__version__}: upgrade vsdavsr")
+        return record
 
 
-def digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def damaged(folder: Path, fault: str) -> InputError:
+    return InputError(f"{folder / NAME} is damaged ({one_line(fault)}): give --overwrite alone to start again")
 
 
-def kept_weights(folder: Path, weights: str) -> Path:
-    """A render keeps a copy of its weights, so that it can go on after an upgrade has replaced them."""
-    return folder / f"{weights[:16]}.safetensors"
-
-
-def weight_files(graph: Compiler, write: str) -> dict[str, Path]:
-    return {name: path for name in graph.upstream(write) if (path := graph.weights(name))}
-
-
-def fingerprint(graph: Compiler, write: str) -> dict[str, dict[str, Any]]:
-    nodes = {}
-    for name in graph.upstream(write):
-        node = graph.nodes[name]
-        knobs = {"class": type(node).__name__} | node.model_dump(
-            mode="json", exclude_defaults=True, exclude={"label", "file"}
-        )
-        if isinstance(node, Read):
-            # Each task of a farm would read a whole sequence, so its frames count by size and date.
-            files = graph.input_files(name)
-            listing = repr([(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files])
-            knobs["file"] = digest(files[0]) if len(files) == 1 else hashlib.sha256(listing.encode()).hexdigest()
-        nodes[name] = knobs
-    for name, path in weight_files(graph, write).items():
-        nodes[name]["model"] = digest(path)
-    return nodes
-
-
-def new_record(
-    nodes: dict[str, dict[str, Any]], frames: range, part_starts: list[int], tiles: dict[str, int]
-) -> Record:
-    return Record(
-        version=VERSION,
-        release=__version__,
-        nodes=nodes,
-        frames=(frames.start, frames.stop, frames.step),
-        part_starts=part_starts,
-        tiles=tiles,
-    )
+def _numbers(release: str) -> list[int]:
+    return [int(number) for number in re.split(r"[^\d.]", release)[0].split(".") if number]

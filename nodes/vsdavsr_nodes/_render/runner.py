@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from typing import Protocol, Self
 
-from vsdavsr._for_nodes import InputError
+from vsdavsr._for_nodes import InputError, __version__
 
 from . import farm
 from .job import Job, Policy
@@ -56,6 +56,10 @@ class Runner:
             self._farm = self._stack.enter_context(farm.connect(self._workers, self._scheduler))
         with job.claimed():
             pending = job.pending()
+            if job.record.release != __version__:
+                self._reporter.say(
+                    f"{job.path.name} goes on with the defaults and weights of release {job.record.release}"
+                )
             if done := len(job.parts) - len(pending):
                 self._reporter.say(f"resuming {job.path.name}: {done} of {len(job.parts)} parts are finished")
             left = sum(len(span) for _, span in pending)
