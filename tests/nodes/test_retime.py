@@ -1,13 +1,17 @@
 """Retime and VectorGenerator, on a pan of known speed."""
 
+import subprocess
+
+import cv2
 import numpy as np
+import OpenImageIO as oiio
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from helpers import core, props, psnr, raw, read, to_clip, video, view
-from vsdavsr_nodes import Graph, GraphError, Node, Read, Retime
+from helpers import core, make, probe, props, psnr, raw, read, to_clip, video, view
+from vsdavsr_nodes import AppendClip, Graph, GraphError, Node, Read, Retime, VectorGenerator, Write
 from vsdavsr_nodes._nodes.curve import Curve
 
 CLEAN = {"shutter": 0, "sigma": 0, "blur": 0, "model": "fast"}
@@ -93,3 +97,71 @@ def test_bad_knobs_are_named(knobs, message):
 
 def test_a_size_chooses_the_scale():
     assert raw(retimed(height=96).get_frame(0)) == raw(retimed(scale=2).get_frame(0))
+
+
+@pytest.mark.parametrize(
+    ("knobs", "seconds", "change"),
+    [({"speed": 0.5}, 2, 1), ({"speed": 2}, 0.5, 0.25), ({"frame": {1: 7, 25: 19}}, 25 / 24, 0.5)],
+    ids=str,
+)
+def test_sound_is_stretched_with_its_pitch_kept(davsr, knobs, seconds, change):
+    """The tone goes up half way through the source, which in the output is after `change` seconds."""
+    tone = "aevalsrc='0.5*sin(2*PI*t*if(lt(t,0.5),440,880))':d=1:s=48000"
+    source = make("in.mkv", "testsrc2=s=32x32:r=24:d=1", "-f", "lavfi", "-i", tone, "-c:a", "flac")
+    graph = {"In": Read(file=source), "Ramp": Retime(input="In", **CLEAN, **knobs)}
+    Graph(graph | {"Out": Write(input="Ramp", file="out.mkv")}).save("graph.yaml")
+    davsr("render", "graph.yaml")
+    command = ["ffmpeg", "-v", "error", "-i", "out.mkv", "-map", "0:a", "-ar", "8000", "-f", "f32le", "-"]
+    sound = np.frombuffer(subprocess.check_output(command), np.float32)
+    assert len(sound) / 8000 == pytest.approx(seconds, abs=0.06)
+    pieces = (sound[int(8000 * (change + offset)) :][:800] for offset in (-0.18, 0.08))
+    assert [10 * np.abs(np.fft.rfft(piece)).argmax() for piece in pieces] == pytest.approx([440, 880], abs=10)
+
+
+@pytest.mark.parametrize(
+    ("flags", "expected"),
+    [
+        (("--fps", 10, "--motion-blur", 180, "--width", 64, "--height", 48), (64, 48, "3:4", "10/1", 5, 2)),
+        (("--times", "3,2.5,2.5", "--height", 40), (40, 40, "1:1", "24/1", 3, 1)),
+    ],
+    ids=["lower rate", "times"],
+)
+def test_the_command_line_takes_any_time_and_size(davsr, flags, expected):
+    source = make("in.mkv", "testsrc2=s=32x32:r=24:d=0.5", "-f", "lavfi", "-i", "sine=d=0.5", "-c:a", "flac")
+    davsr("run", source, "out.mkv", "--model", "fast", *flags)
+    streams = probe("out.mkv")["streams"]
+    described = (streams[0][key] for key in ("width", "height", "sample_aspect_ratio", "r_frame_rate"))
+    assert (*described, int(streams[0]["nb_read_packets"]), len(streams)) == expected
+
+
+def test_a_ramp_says_that_it_leaves_sound_out(davsr):
+    source = make("in.mkv", "testsrc2=s=32x32:r=24:d=0.25", "-f", "lavfi", "-i", "sine=d=0.25", "-c:a", "flac")
+    graph = {"In": Read(file=source), "Ramp": Retime(input="In", **CLEAN, frame={1: 1, 3: 4, 5: 2})}
+    Graph(graph | {"Out": Write(input="Ramp", file="out.mkv")}).save("graph.yaml")
+    assert "retimed" in davsr("render", "graph.yaml").err
+    assert len(probe("out.mkv")["streams"]) == 1
+
+
+@pytest.mark.parametrize("tile", [0, 48])
+def test_vectors_in_exr_are_true_and_stop_at_a_cut(davsr, tile):
+    for number in (1, 2, 3):
+        cv2.imwrite(f"in.{number}.png", (65535 * seen(number)).astype(np.uint16))
+    graph = {
+        "In": Read(file="in.#.png"),
+        "Twice": AppendClip(inputs=["In", "In"]),
+        "Vectors": VectorGenerator(input="Twice", tile=tile),
+        "Out": Write(input="Vectors", file="out.#.exr", first=2, last=3),
+    }
+    Graph(graph).save("graph.yaml")
+    davsr("render", "graph.yaml")
+
+    def motion(number, side):
+        picture = oiio.ImageBuf(f"out.{number}.exr")
+        names = picture.spec().channelnames
+        assert names[:3] == ("R", "G", "B")
+        return picture.get_pixels(oiio.FLOAT)[8:-8, 8:-8, [names.index(f"{side}.u"), names.index(f"{side}.v")]]
+
+    # The camera goes right and down, so the picture goes left and up.
+    for side, truth in (("forward", (-ACROSS, DOWN)), ("backward", (ACROSS, -DOWN))):
+        assert np.quantile(np.linalg.norm(motion(2, side) - truth, axis=2), 0.99) < 0.2
+    assert (motion(3, "forward").any(), motion(3, "backward").all()) == (False, True)

@@ -22,7 +22,7 @@ from vsdavsr._for_nodes import (
 )
 
 from .._convert import converted, in_float, in_format_of, resized
-from .._media.movie_in import with_clock
+from .._media.timing import with_clock
 from .._node import Amount, Context, Node
 from .._shot import Shot, steady
 from .composite import dissolved

@@ -169,8 +169,6 @@ class Job:
         try:
             self.output.write_part(pictures(), span, part)
         except vs.Error as error:
-            if bad_picture := re.search(r"InputError: (.*)$", str(error).strip()):
-                raise InputError(bad_picture[1]) from error
             raise cause_of(error) from error
 
     def finish(self) -> None:
