@@ -24,7 +24,6 @@ GPU_ARCHITECTURES = (75, 80, 86, 89, 90, 100, 120)
 # What is built for, which in a cross build is _PYTHON_HOST_PLATFORM.
 WINDOWS, MACOS = (sysconfig.get_platform().startswith(name) for name in ("win", "macosx"))
 GNU_FLAGS = ["-O3", "-g0", "-DNDEBUG", "-fPIC", "-fvisibility=hidden", "-fno-math-errno", "-fno-trapping-math"]
-MSVC_FLAGS = ["/utf-8", "/Zc:preprocessor", "/Zc:__cplusplus"]
 
 
 def package(name: str) -> Path:
@@ -54,7 +53,7 @@ def gnu_compiler(variable: str, name: str) -> list[str]:
 
 
 def uses_msvc() -> bool:
-    """MSVC has no vector extension, so it is the last choice, but nvcc works with no other compiler on Windows."""
+    """Visual Studio is the last choice, as few have it, but on Windows nvcc works with nothing else."""
     wanted = os.environ.get("VSDAVSR_CUDA") == "1" or not find_spec("ziglang")
     return os.name == "nt" and wanted and not words("CXX")
 
@@ -81,6 +80,8 @@ class Build(build_ext):
         built = Path(self.get_ext_fullpath(ext.name))
         for folder in (built.parent, Path(self.build_temp)):
             folder.mkdir(parents=True, exist_ok=True)
+        if uses_msvc() and not self.compiler.initialized:
+            self.compiler.initialize()
         if ext is kernels:
             torch = Path(os.environ.get("VSDAVSR_TORCH") or package("torch"))
             ext.include_dirs.append(str(torch / "include"))
@@ -91,12 +92,25 @@ class Build(build_ext):
             ext.define_macros.append(("DAVSR_SIGNATURE", f'"{signature}"'))
             ext.include_dirs.append(str(package("vapoursynth") / "include"))
         if uses_msvc():
-            ext.extra_compile_args += [*MSVC_FLAGS, "/std:c++20" if ext is kernels else "/std:c11"]
-            super().build_extension(ext)
+            self.build_with_msvc(ext)
         else:
             self.build_with_gnu(ext, built)
         if ext is plugin:
             self.place_plugin(built)
+
+    def build_with_msvc(self, ext: Extension) -> None:
+        """cl has no vector extension, so the CPU's kernels are left to the Clang that Visual Studio offers."""
+        cl = self.compiler.cc
+        if ext is kernels:
+            clang = shutil.which("clang-cl", path=Path(cl).parents[5] / "Llvm/x64/bin") or shutil.which("clang-cl")
+            if clang is None:
+                raise CompileError("the kernels need clang-cl: add 'C++ Clang tools' in Visual Studio's installer")
+            self.compiler.cc = clang
+            ext.extra_compile_args += ["/std:c++20", "/clang:-O3", "/clang:-fno-math-errno", "-Wno-psabi"]
+        try:
+            super().build_extension(ext)
+        finally:
+            self.compiler.cc = cl
 
     def build_with_gnu(self, ext: Extension, built: Path) -> None:
         """By hand, since setuptools compiles one file at a time, and with the flags of the Python that runs it."""
@@ -137,7 +151,6 @@ class Build(build_ext):
             flags += [f"-gencode=arch=compute_{number},code=compute_{number}" for number in chosen[-1:]]
             flags += [f"-I{folder}" for folder in ext.include_dirs]
             if WINDOWS:
-                self.compiler.initialize()
                 flags += ["-Xcompiler=/MD", f"-ccbin={Path(self.compiler.cc).parent}"]
             else:
                 flags.append("-Xcompiler=-fPIC")

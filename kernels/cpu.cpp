@@ -1,6 +1,10 @@
 // Builds each vector kernel for each instruction set, and chooses between them at run time.
 #include "cpu.h"
 
+#ifdef __x86_64__
+#include <cpuid.h>
+#endif
+
 #include "cpu_blend.h"
 #include "cpu_deform.h"
 #include "cpu_pack.h"
@@ -23,14 +27,25 @@ template <class Args>
 }
 #endif
 
-int best_level() {
+// Asks the CPU itself: __builtin_cpu_supports needs a runtime library that Clang on Windows does not link.
+static int detect_level() {
 #ifdef __x86_64__
-  if (__builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq")) {
-    return kAvx512;
-  }
-  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return kAvx2;
+  const auto has = [](unsigned bits, unsigned wanted) { return (bits & wanted) == wanted; };
+  unsigned a, b, c, d, saved;
+  if (!__get_cpuid(1, &a, &b, &c, &d) || !has(c, bit_FMA | bit_OSXSAVE | bit_AVX)) return kBaseline;
+  // The registers that the system saves when it switches threads.
+  constexpr unsigned kYmm = 0x06, kZmm = 0xe6;
+  __asm__ volatile("xgetbv" : "=a"(saved), "=d"(d) : "c"(0));
+  if (!has(saved, kYmm) || !__get_cpuid_count(7, 0, &a, &b, &c, &d) || !has(b, bit_AVX2)) return kBaseline;
+  return has(saved, kZmm) && has(b, bit_AVX512F | bit_AVX512VL | bit_AVX512BW | bit_AVX512DQ) ? kAvx512 : kAvx2;
+#else
+  return kBaseline;  // which on ARM64 is NEON
 #endif
-  return kBaseline;
+}
+
+int best_level() {
+  static const int level = detect_level();
+  return level;
 }
 
 template <class Args>
