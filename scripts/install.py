@@ -65,7 +65,10 @@ def fetch_torch(requirement: str) -> None:
         offered = re.findall(rf"[\d.]+\+{build}\b", ask_pip("index", "versions", "torch"))
         if not (offered and pip("install", f"{requirement},=={offered[0]}", check=False)):
             say(f"pip's own index has no {build} build of PyTorch, so its usual build is taken.")
-    elif not pip("install", "--retries", "1", "--index-url", f"{TORCH_BUILDS}/{build}", requirement, check=False):
+        return
+    # What torch depends on comes later, from PyPI.
+    options = ["--no-deps", "--retries", "1", "--index-url", f"{TORCH_BUILDS}/{build}"]
+    if not pip("install", *options, requirement, check=False):
         say(f"The {build} build of PyTorch could not be had, so PyPI's build is taken.")
 
 
