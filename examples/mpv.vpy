@@ -8,13 +8,13 @@ import vapoursynth as vs
 source = globals()["video_in"]
 
 
-def is_padding(frame):
+def is_padding(frame: vs.VideoFrame) -> bool:
     """tpad's frames come from no decoder, and are of one colour that is not quite black."""
     grey = 1 << (frame.format.bits_per_sample - 1)
     return "_PictType" not in frame.props and frame[1][0, 0] != grey and not any(np.ptp(plane) for plane in frame)
 
 
-def marked(n, f):
+def marked(n: int, f: list[vs.VideoFrame]) -> vs.VideoFrame:
     frame, before = f[0].copy(), f[1]
     if is_padding(frame):
         frame.props.update(Padding=1, _SceneChangePrev=1)  # a cut, so that the last frames are not mixed with it

@@ -33,26 +33,28 @@ KNOBS = {
     "FrameRange": "first_frame last_frame",
     "Merge": "operation mix",
     "Node": "",
-    "Read": "file first last fps deinterlace",
+    "Read": "file first last fps deinterlace ivtc progressive layer track",
     "Reformat": "type scale box_width box_height resize filter flip flop turn",
-    "Retime": f"speed reverse scale {MODEL}",
+    "Retime": f"speed frame interpolation reverse scale detail width height motion_blur {MODEL}",
     "STVSR": f"mix mask invert_mask {' '.join(ARGUMENTS)}",
     "Switch": "which",
     "VectorGenerator": "model scene_cuts matrix device precision tile",
     "Viewer": "",
     "Wipe": "position direction",
-    "Write": "file first last codec quality datatype channels raw",
+    "Write": "file first last codec quality pix_fmt datatype channels raw",
 }
 FILTER = " ".join(ARGUMENTS).replace("_", "-")
+READING = "deinterlace ivtc progressive layer track source-fps"
+WRITING = "codec quality pix-fmt datatype"
 RENDERING = "overwrite resume workers scheduler part-frames"
 FLAGS = {
-    "run": f"fps frames F deinterlace source-fps extension codec quality datatype {FILTER} {RENDERING}",
+    "run": f"fps frames F extension {READING} {WRITING} {FILTER} {RENDERING}",
     "render": f"frames F execute X set {RENDERING}",
     "demo": "overwrite",
     "view": "set",
     "draw": "overwrite",
     "explain": f"frame overwrite {FILTER}",
-    "degrade": "scale fps-factor shutter blur sigma align seed overwrite codec quality datatype",
+    "degrade": f"scale fps-factor shutter blur sigma align seed overwrite {WRITING}",
     "eval": f"task json {FILTER}",
     "train": "preset photos footage start steps out resume stop set",
     "bench": f"size frames repeats json {FILTER}",
@@ -70,7 +72,7 @@ def test_the_filters_arguments():
 
 def test_python_names():
     assert sorted(vsdavsr.__all__) == ["__version__", "stvsr"]
-    assert set(vsdavsr_nodes.__all__) >= {*KNOBS, "Graph", "GraphError", "load"}
+    assert set(vsdavsr_nodes.__all__) == {*KNOBS, "Graph", "GraphError", "load"}
     assert [name for name in dir(vsdavsr_nodes.Graph) if name[0] != "_"] == ["add", "clip", "nodes", "save"]
     for package in (vsdavsr, vsdavsr_nodes):
         folder = Path(package.__file__).parent
@@ -80,13 +82,14 @@ def test_python_names():
 
 @pytest.mark.parametrize("node", KNOBS)
 def test_knobs(node):
-    assert set(getattr(vsdavsr_nodes, node).model_fields) >= {"inputs", "disable", "label", *KNOBS[node].split()}
+    shared = {"inputs", "disable", "label", "xpos", "ypos"}
+    assert set(getattr(vsdavsr_nodes, node).model_fields) == {*shared, *KNOBS[node].split()}
 
 
 @pytest.mark.parametrize("command", FLAGS)
 def test_flags(davsr, command):
     listed = re.findall(r"^│ (?:\*  |   )?--([a-z-]+)(?: -(\w)\b)?", davsr(command, "--help").out, re.MULTILINE)
-    assert {name for names in listed for name in names if name} >= set(FLAGS[command].split())
+    assert {name for names in listed for name in names if name} == set(FLAGS[command].split())
 
 
 def test_graph_version_1(tmp_path):

@@ -18,6 +18,7 @@ from vsdavsr_nodes._render import fingerprint
 
 STORED = ROOT / "tests/stored"
 SOURCE, RECORD = STORED / "source.mkv", Path("out.mkv.parts/render.json")
+STORED_RENDERS = {1: ("render-1-fast", "format-1/fast.safetensors"), 2: ("render-2", "weights-1.safetensors")}
 RUN = ("run", SOURCE, "out.mkv", *QUICK, "--codec", "ffv1", "--precision", "fp32", "--part-frames", 2)
 
 
@@ -51,11 +52,12 @@ def edit(change):
     RECORD.write_text(json.dumps(data))
 
 
-def begun_by_release_1():
-    """Release 1.0.0 ran RUN, with its own `fast`."""
-    shutil.copytree(STORED / "render-1-fast/out.mkv.parts", RECORD.parent)
-    weights = STORED / "format-1/fast.safetensors"
+def begun_earlier(version):
+    """An earlier release ran RUN with its own `fast`. Gives the whole movie that it made."""
+    folder, weights = (STORED / name for name in STORED_RENDERS[version])
+    shutil.copytree(folder / "out.mkv.parts", RECORD.parent)
     shutil.copy(weights, fingerprint.kept_weights(RECORD.parent, fingerprint.digest(weights)))
+    return folder / "whole.mkv"
 
 
 @pytest.mark.parametrize("flags", [(), pytest.param(("--workers", 1), marks=pytest.mark.slow)], ids=str)
@@ -81,13 +83,18 @@ def test_a_render_keeps_the_defaults_that_it_began_with(davsr):
     assert checksums("out.mkv") == whole
 
 
-def test_a_render_of_release_1_ends_with_its_pictures(davsr, other_release):
-    begun_by_release_1()
-    other = [word for word in RUN if word not in ("--model", "fast")]
-    shutil.copy("weights/fast.safetensors", "weights/default.safetensors")
-    assert "began with are the model fast" in davsr(*other, "--resume", status=2).err
-    assert "1 of 4 parts" in davsr(*RUN, "--resume").err
-    errors = np.abs(video(read("out.mkv")) - video(read(STORED / "render-1-fast/whole.mkv")))
+@pytest.mark.parametrize("version", STORED_RENDERS)
+def test_a_stored_render_ends_with_its_own_pictures(davsr, version):
+    whole = begun_earlier(version)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(vsdavsr._files, "_WEIGHTS", Path("upgraded").absolute())
+        Path("upgraded").mkdir()
+        for name in ("default", "fast"):
+            shutil.copy(STORED / "format-1/default.safetensors", f"upgraded/{name}.safetensors")
+        with_default = [word for word in RUN if word not in ("--model", "fast")]
+        assert "began with are the model fast" in davsr(*with_default, "--resume", status=2).err
+        assert "1 of 4 parts" in davsr(*RUN, "--resume").err
+    errors = np.abs(video(read("out.mkv")) - video(read(whole)))
     assert errors.max() <= 1  # another kind of processor rounds a few pixels the other way
     assert errors.mean() < 0.02
 
@@ -143,12 +150,9 @@ def places(data):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("version", [1, 2])
-def test_any_record_gives_every_frame_or_one_line(davsr, other_release, version):
-    if version == 1:
-        begun_by_release_1()
-    else:
-        interrupted(davsr, *RUN)
+@pytest.mark.parametrize("version", STORED_RENDERS)
+def test_any_record_gives_every_frame_or_one_line(davsr, version):
+    begun_earlier(version)
     text = RECORD.read_bytes()
     nodes = {
         "Read": Read(file=SOURCE),
