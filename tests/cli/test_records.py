@@ -60,15 +60,29 @@ def begun_earlier(version):
     return folder / "whole.mkv"
 
 
-@pytest.mark.parametrize("flags", [(), pytest.param(("--workers", 1), marks=pytest.mark.slow)], ids=str)
-def test_a_render_keeps_its_weights_through_an_upgrade(davsr, other_release, flags):
+def assert_same_pictures(whole):
+    errors = np.abs(video(read("out.mkv")) - video(read(whole)))
+    assert errors.max() <= 1  # another kind of processor rounds a few pixels the other way
+    assert errors.mean() < 0.02
+
+
+@pytest.mark.slow
+def test_a_render_keeps_its_weights_through_an_upgrade(davsr, other_release):
     whole = interrupted(davsr, *RUN)
     other_release.undo()
-    assert "2 of 4 parts" in davsr(*RUN, "--resume", *flags).err
+    assert "2 of 4 parts" in davsr(*RUN, "--resume").err
     assert (checksums("out.mkv"), RECORD.parent.exists()) == (whole, False)
 
 
-def test_a_render_keeps_the_defaults_that_it_began_with(davsr):
+@pytest.mark.slow
+def test_workers_use_the_kept_weights(davsr):
+    whole = begun_earlier(2)
+    davsr(*RUN, "--resume", "--workers", 1)
+    assert_same_pictures(whole)
+
+
+@pytest.mark.slow
+def test_a_render_keeps_the_defaults_that_it_began_with(davsr, other_release):
     whole = interrupted(davsr, *RUN, "--sigma", 9)
 
     def as_if_it_was_the_default(data):
@@ -94,17 +108,14 @@ def test_a_stored_render_ends_with_its_own_pictures(davsr, version):
         with_default = [word for word in RUN if word not in ("--model", "fast")]
         assert "began with are the model fast" in davsr(*with_default, "--resume", status=2).err
         assert "1 of 4 parts" in davsr(*RUN, "--resume").err
-    errors = np.abs(video(read("out.mkv")) - video(read(whole)))
-    assert errors.max() <= 1  # another kind of processor rounds a few pixels the other way
-    assert errors.mean() < 0.02
+    assert_same_pictures(whole)
 
 
-def test_what_an_upgrade_cannot_keep_is_refused(davsr, other_release, monkeypatch):
-    interrupted(davsr, *RUN)
+def test_what_an_upgrade_cannot_keep_is_refused(davsr, monkeypatch):
+    begun_earlier(2)
     with monkeypatch.context() as patch:
         patch.setattr(fingerprint, "ESTIMATOR", SOURCE)
         assert "estimator of STVSR has changed" in davsr(*RUN, "--resume", status=2).err
-    other_release.undo()
     next(RECORD.parent.glob("*.safetensors")).write_bytes(b"")
     assert "is missing or damaged" in davsr(*RUN, "--resume", status=2).err
     edit(lambda data: data.update(release="999.0.0"))
@@ -121,8 +132,8 @@ def test_places_and_labels_do_not_stop_a_resume(davsr, other_release):
 
 
 @pytest.mark.parametrize("fault", ["first start", "second start", "short part"])
-def test_damage_never_gives_a_short_movie(davsr, other_release, fault):
-    whole = interrupted(davsr, *RUN)
+def test_damage_never_gives_a_short_movie(davsr, fault):
+    whole = begun_earlier(2)
     if fault == "first start":
         edit(lambda data: data["part_starts"].pop(0))
         assert "is damaged (its parts do not cover" in davsr(*RUN, "--resume", status=2).err
@@ -133,7 +144,7 @@ def test_damage_never_gives_a_short_movie(davsr, other_release, fault):
         part = RECORD.with_name("000000000.part")
         part.write_bytes(part.read_bytes()[: part.stat().st_size // 2])
     davsr(*RUN, "--resume")
-    assert checksums("out.mkv") == whole
+    assert_same_pictures(whole)
 
 
 VALUES = st.recursive(

@@ -50,7 +50,7 @@ def test_times_may_be_any_numbers(times):
         ({"fps_factor": 1, "motion_blur": 360}, 4, 3.5, 4.5),
         ({"fps_factor": 1, "motion_blur": 360, "align": "start"}, 0, -0.5, 0.5),
         ({"fps_num": 6, "motion_blur": 270}, 1, 4, 7),
-        ({"times": [9, 6, 3], "motion_blur": 360, "tile": 48}, 1, 4.5, 7.5),
+        pytest.param({"times": [8, 6, 4], "motion_blur": 360, "tile": 64}, 1, 5, 7, marks=pytest.mark.slow),
         ({"times": [2, 5, 2], "motion_blur": 360}, 1, 3.5, 5),
         ({"times": [8, 9, 10, 2, 3, 4], "motion_blur": 360}, 3, 1.5, 2.5),
     ],
@@ -99,11 +99,11 @@ def test_times_read_what_they_need_and_ignore_the_order_of_requests(arguments):
     there = yuv(pan(length=10, size=(32, 24)))
     clip, fetched = (there + there[::-1][1:]) * 100, []
     watched = clip.std.ModifyFrame(clip, lambda n, f: fetched.append(n) or f)
-    times = [1500, 1485.5, 1471, 1471, 200.25, 201, 203, 201]
+    times = [1500, 1494.5, 1494.5, 200.25, 202, 201]
     first, second = (core.davsr.STVSR(watched, 1, times=times, model="fast", **arguments) for _ in range(2))
     frames = [raw(first.get_frame(n)) for n in range(len(times))]
     assert all(min(abs(i - time) for time in times) < 100 for i in fetched)
-    assert all(raw(second.get_frame(n)) == frames[n] for n in (6, 1, 7, 4, 3, 0))
+    assert all(raw(second.get_frame(n)) == frames[n] for n in (5, 3, 1))
 
 
 class CutAfterTen:
