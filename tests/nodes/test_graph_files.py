@@ -7,6 +7,7 @@ import pytest
 
 from helpers import ROOT, python
 from vsdavsr_nodes import STVSR, Graph, GraphError, Read, Write, load
+from vsdavsr_nodes._graph.graph import compiler_for
 from vsdavsr_nodes._graph.reference import reference
 
 TEXT = """\
@@ -50,8 +51,10 @@ def written(tmp_path, data):
         TEXT.replace(" ", "\xa0"),
         f"%YAML 1.1\n---\n{TEXT}...\n",
         TEXT.replace("scale: 2", "<<: {scale: &two 2}"),
+        f"```yaml\n{TEXT}```\n",
+        TEXT.replace("input: Up", "input: Up\t# the result"),
     ],
-    ids=range(14),
+    ids=range(16),
 )
 def test_files_as_people_save_them(tmp_path, data):
     assert dict(load(written(tmp_path, data)).nodes) == NODES
@@ -62,6 +65,7 @@ BOMB = "version: 1\na0: &a0 [x, x, x, x, x, x, x, x]\n" + "".join(
 )
 FAULTS = [
     (TEXT.replace("class: STVSR", "class: STSVR"), "node Up: unknown class STSVR: did you mean STVSR"),
+    (TEXT.replace("class: Read", "class: \uff32\uff45\uff41\uff44"), "did you mean Read"),
     (TEXT.replace("scale", "scael"), "node Up: unknown knob scael: did you mean scale"),
     (TEXT.replace("scale: 2", "scale: big"), "node Up: knob scale must be 1, 2, 3 or 4, not 'big'"),
     (TEXT.replace("off", "prop"), "node Up: knob scene_cuts .* did you mean props"),
@@ -104,6 +108,28 @@ def test_saving_loses_nothing(tmp_path):
     (tmp_path / "deeper").mkdir()
     graph.save(tmp_path / "deeper/moved.yaml")
     assert load(tmp_path / "deeper/moved.yaml").nodes["Read1"].file == "../plates/shot.####.exr"
+
+
+def test_comments_outlive_a_change(tmp_path):
+    graph = load(written(tmp_path, TEXT))
+    graph.add("Again", Write(input="Up", file="a.mov", xpos=190, ypos=-80.5))
+    graph.save(tmp_path / "more.yaml")
+    assert (tmp_path / "more.yaml").read_text(encoding="utf-8").startswith(TEXT)
+    assert load(tmp_path / "more.yaml").nodes == graph.nodes
+
+
+def test_keys_and_lists_of_numbers(tmp_path):
+    text = (
+        TEXT.replace("scale: 2", "times: [0, .5, 010]") + "  Ramp: {class: Retime, input: Up, frame: {1: 1, 09: 2.5}}"
+    )
+    nodes = dict(load(written(tmp_path, text)).nodes)
+    assert (nodes["Up"].times, nodes["Ramp"].frame) == ((0, 0.5, 10), {1: 1, 9: 2.5})
+    Graph(nodes, tmp_path).save(tmp_path / "built.yaml")
+    assert load(tmp_path / "built.yaml").nodes == nodes
+    assert compiler_for(tmp_path / "graph.yaml", ["Ramp.frame={1: 3, 2: 1}"]).nodes["Ramp"].frame == {1: 3, 2: 1}
+    for twice, message in (("1", "knob frame: the key 1 is a duplicate"), ("01", "knob frame: two of its keys")):
+        with pytest.raises(GraphError, match=message):
+            load(written(tmp_path, text.replace("09", twice)))
 
 
 def test_a_name_can_be_added_only_once():

@@ -1,7 +1,7 @@
 """Checks a graph's wiring, and compiles it lazily to VapourSynth clips. The only caller of a node's hooks."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
@@ -9,7 +9,7 @@ from pathlib import Path
 
 import vapoursynth as vs
 
-from vsdavsr._for_nodes import InputError
+from vsdavsr._for_nodes import InputError, cause_of
 
 from .._node import Context, KnobError, Node
 from .._shot import Shot
@@ -74,11 +74,12 @@ class Compiler:
         except GraphError:
             raise
         except (InputError, KnobError, vs.Error) as error:
-            message = str(error).strip().splitlines()[-1].removeprefix("STVSR: ")
+            message = str(cause_of(error) if isinstance(error, vs.Error) else error).strip()
+            if self.names_nodes:
+                raise self.error(f"node {name}: {message}") from error
+            message = message.removeprefix("knob file: ")
             raise self.error(
-                f"node {name}: {message}"
-                if self.names_nodes
-                else message.removeprefix("knob file: ").replace("knob ", "--", 1)
+                re.sub(r"knob (\w+)", lambda k: f"--{k[1].replace('_', '-')}", message, count=1)
             ) from error
 
     def _match(self, name: str) -> str | None:
@@ -129,13 +130,17 @@ class Compiler:
                 needed.update(map(self.find, self.nodes[other]._used()))
         return [other for other in order if other in needed]
 
+    def used(self, name: str) -> list[str]:
+        """The nodes whose shots `connect` takes, as the node names them."""
+        return self.nodes[name]._used()
+
+    def connect(self, name: str, shots: Sequence[Shot]) -> Shot:
+        node = self.nodes[name]
+        with self.blaming(name):
+            return shots[0] if node.disable and shots else node._connect(replace(self.context, name=name), *shots)
+
     def shot(self, name: str) -> Shot:
         for other in self.upstream(name):
             if other not in self._shots:
-                node = self.nodes[other]
-                shots = [self._shots[self.find(source)] for source in node._used()]
-                with self.blaming(other):
-                    self._shots[other] = (
-                        shots[0] if node.disable and shots else node._connect(replace(self.context, name=other), *shots)
-                    )
+                self._shots[other] = self.connect(other, [self._shots[self.find(used)] for used in self.used(other)])
         return self._shots[self.find(name)]

@@ -1,11 +1,10 @@
 """A picture of a graph, flowing downwards as in Nuke."""
 
-from collections import defaultdict
-
 import cv2
 import numpy as np
 
 from .compiler import Compiler
+from .layout import cells
 
 _BOX, _PITCH = (220, 52), (250, 100)
 _COLOURS = {
@@ -14,7 +13,13 @@ _COLOURS = {
     "Viewer": (150, 130, 190),
     "STVSR": (110, 190, 130),
     "Retime": (110, 190, 130),
+    "VectorGenerator": (110, 190, 130),
 }
+
+
+def colour_of(kind: str) -> tuple[int, int, int]:
+    """RGB, for a class of node."""
+    return _COLOURS.get(kind, (120, 160, 210))
 
 
 def _label(canvas: np.ndarray, text: str, x: int, y: int, size: float) -> None:
@@ -27,25 +32,10 @@ def _label(canvas: np.ndarray, text: str, x: int, y: int, size: float) -> None:
 def draw(graph: Compiler) -> np.ndarray:
     """uint8 RGB."""
     sources = {name: graph.sources(name) for name in graph.order()}
-    rows: dict[str, int] = {}
-    for name, inputs in sources.items():
-        rows[name] = 1 + max((rows[source] for source in inputs), default=-1)
-    columns: dict[str, int] = {}
-    taken: defaultdict[int, set[int]] = defaultdict(set)
-    for name, inputs in sources.items():
-        # Below its first input, or to the right if a box is in the way of the arrows.
-        crossed = range(min((rows[source] for source in inputs), default=-1) + 1, rows[name] + 1)
-        column = columns[inputs[0]] if inputs else 0
-        while any(column in taken[row] for row in crossed):
-            column += 1
-        columns[name] = column
-        for row in crossed:
-            taken[row].add(column)
-    centres = {name: (int((columns[name] + 0.5) * _PITCH[0]), int((rows[name] + 0.5) * _PITCH[1])) for name in sources}
-    size = [
-        (max(places.values(), default=0) + 1) * pitch for places, pitch in ((rows, _PITCH[1]), (columns, _PITCH[0]))
-    ]
-    canvas = np.full((*size, 3), 45, np.uint8)
+    grid = cells(sources)
+    centres = {name: (int((x + 0.5) * _PITCH[0]), int((y + 0.5) * _PITCH[1])) for name, (x, y) in grid.items()}
+    width, height = ((max((cell[axis] for cell in grid.values()), default=0) + 1) * _PITCH[axis] for axis in (0, 1))
+    canvas = np.full((height, width, 3), 45, np.uint8)
     across, down = _BOX[0] // 2, _BOX[1] // 2
     for name, inputs in sources.items():
         for index, source in enumerate(inputs):
@@ -60,7 +50,7 @@ def draw(graph: Compiler) -> np.ndarray:
     for name, (x, y) in centres.items():
         node = graph.nodes[name]
         kind = type(node).__name__
-        colour = (95, 95, 95) if node.disable else _COLOURS.get(kind, (120, 160, 210))
+        colour = (95, 95, 95) if node.disable else colour_of(kind)
         cv2.rectangle(canvas, (x - across, y - down), (x + across, y + down), colour, -1)
         _label(canvas, name, x, y - 4, 0.6)
         _label(

@@ -10,8 +10,9 @@ import yaml
 
 from vsdavsr._for_nodes import InputError, write_whole
 
-from .._node import Node
+from .._node import Context, Node
 from .compiler import Compiler
+from .rewrite import rewritten
 from .schema import to_data, to_nodes
 from .text import MAX_BYTES, decode, parse
 
@@ -31,7 +32,6 @@ class Graph:
     def add(self, name: str, node: Node) -> str:
         """Returns the name, for use as another node's input."""
         self._compiler.add(name, node)
-        self._original = None
         return name
 
     def clip(self, name: str) -> vs.VideoNode:
@@ -39,25 +39,50 @@ class Graph:
         return self._compiler.shot(name).joined()
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Relative paths are rewritten to lead to the same files. An unchanged graph keeps its comments."""
+        """Relative paths are rewritten to lead to the same files. A graph that was loaded keeps its comments."""
         self._compiler.order()
-        path, nodes, folder = Path(path).absolute(), dict(self.nodes), self._compiler.context.folder.resolve()
-        for name, node in nodes.items() if path.parent.resolve() != folder else ():
-            nodes[name] = node.model_copy(
+        path, folder = Path(path).absolute(), self._compiler.context.folder
+        nodes = {
+            name: node.model_copy(
                 update={
-                    knob: os.path.relpath(folder / value, path.parent.resolve())
-                    for knob, value in self._compiler.path_knobs(name).items()
-                    if not Path(value).expanduser().is_absolute()
+                    knob: rebased(value, folder, path.parent) for knob, value in self._compiler.path_knobs(name).items()
                 }
             )
-        if self._original is not None and nodes == self.nodes:
-            return write_whole(path, self._original)
-        write_whole(
-            path,
-            yaml.safe_dump(
-                to_data(nodes), sort_keys=False, default_flow_style=None, allow_unicode=True, width=120
-            ).encode(),
-        )
+            for name, node in self.nodes.items()
+        }
+        write_whole(path, self._contents(nodes))
+
+    def _contents(self, nodes: dict[str, Node]) -> bytes:
+        if self._original is None:
+            data = to_data(nodes)
+            return yaml.safe_dump(
+                data, sort_keys=False, default_flow_style=None, allow_unicode=True, width=120
+            ).encode()
+        loaded = to_nodes(parse(decode(self._original)))
+        if nodes == loaded:
+            return self._original
+        before, after = to_data(loaded)["nodes"], to_data(nodes)["nodes"]
+        names = {name: name for name in loaded}
+        return rewritten(self._original, before, after, names, lambda data: to_nodes(data) == nodes)
+
+
+def rebased(file: str, old: Path, new: Path) -> str:
+    """A path that led somewhere from the folder `old`, made to lead there from `new`."""
+    if old.resolve() == new.resolve() or (target := Context(old.resolve()).path(file)) != old.resolve() / file:
+        return file  # the second: it starts from a home folder
+    try:
+        return file if Path(file).is_absolute() else os.path.relpath(target, new.resolve())
+    except ValueError:  # another drive
+        return str(target)
+
+
+def read_bytes(path: Path) -> bytes:
+    """No more of a file than `decode` needs to refuse it."""
+    try:
+        with path.open("rb") as file:
+            return file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from error
 
 
 def _loaded(path: Path, settings: Sequence[str]) -> Graph:
@@ -65,12 +90,9 @@ def _loaded(path: Path, settings: Sequence[str]) -> Graph:
     compiler = graph._compiler
     compiler.file = path
     try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+        data = read_bytes(path)
         for name, node in to_nodes(parse(decode(data)), settings).items():
             compiler.add(name, node)
-    except OSError as error:
-        raise compiler.error(f"cannot be read: {error.strerror}") from error
     except InputError as error:
         raise compiler.error(str(error)) from error
     graph._original = data

@@ -9,7 +9,7 @@ from vsdavsr._for_nodes import Options
 
 from .._node import Node
 from .registry import BUILT_IN
-from .schema import _choices
+from .schema import choices_of
 
 
 def _table(knobs: dict[str, FieldInfo]) -> list[str]:
@@ -22,7 +22,7 @@ def _table(knobs: dict[str, FieldInfo]) -> list[str]:
             if knob.default in (None, "", [])
             else f"`{json.dumps(knob.default).strip('"')}`"
         )
-        choices = ", ".join(f"`{choice}`" for choice in _choices(knob.annotation))
+        choices = ", ".join(f"`{choice}`" for choice in choices_of(knob.annotation))
         rows.append(f"| `{name}` | {default} | {knob.description}{f' One of {choices}.' if choices else ''} |")
     return ["| Knob | Default | Meaning |", "|---|---|---|", *rows, ""] if rows else []
 

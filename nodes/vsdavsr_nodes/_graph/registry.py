@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import entry_points
+from unicodedata import normalize
 
 from .._node import Node
 from .._nodes.composite import Colorspace, Merge, Wipe
@@ -57,9 +58,9 @@ def match(name: str, known: Iterable[str]) -> str | None:
 
 def hint(name: str, known: Iterable[str]) -> str:
     names = {candidate.casefold()[:_COMPARED]: candidate for candidate in known}
-    nearest = difflib.get_close_matches(name.casefold()[:_COMPARED], names, 1, 0.5)
+    nearest = difflib.get_close_matches(normalize("NFKC", name[:_COMPARED]).casefold(), names, 1, 0.5)
     return (
         f"did you mean {names[nearest[0]]}?"
         if nearest
-        else f"choose from {', '.join(list(names.values())[:24]) or 'nothing'}"
+        else f"choose from {', '.join(list(names.values())[:40]) or 'nothing'}"
     )

@@ -17,9 +17,9 @@ MAX_NODES = 2000
 PLACE = ("xpos", "ypos")
 
 
-def _choices(annotation: Any) -> Iterator[str]:
+def choices_of(annotation: Any) -> Iterator[str]:
     for argument in get_args(annotation):
-        yield from [argument] if get_origin(annotation) is Literal else _choices(argument)
+        yield from [argument] if get_origin(annotation) is Literal else choices_of(argument)
 
 
 def takes(annotation: Any, kind: type) -> bool:
@@ -50,7 +50,7 @@ def _fault(node: type[Node], error: ValidationError) -> str:
     knob, value = str(fault["loc"][0]), fault["input"]
     if fault["type"] == "missing" and len(fault["loc"]) == 1:
         return f"knob {knob} is missing" + (" (a name that starts with # must be in quotes)" if knob == "file" else "")
-    choices = list(_choices(node.model_fields[knob].annotation))
+    choices = list(choices_of(node.model_fields[knob].annotation))
     advice = f": {hint(value, choices)}" if choices and isinstance(value, str) else ""
     if knob in Options.model_fields and node.model_fields[knob].json_schema_extra:
         return f"knob {refusal(knob, value)}{advice}"
@@ -72,7 +72,10 @@ def make_node(data: Any) -> Node:
             annotation = node.model_fields[knob].annotation
             # `--set` gives a mapping as text.
             keyed = value.startswith("{") and takes(annotation, Mapping)
-            knobs[knob] = parse(value) if keyed else match(value, _choices(annotation)) or value
+            try:
+                knobs[knob] = parse(value) if keyed else match(value, choices_of(annotation)) or value
+            except InputError as error:
+                raise InputError(f"knob {knob}: {error}") from error
     try:
         made = node(**{knob: value for knob, value in knobs.items() if value is not None})
     except ValidationError as error:
@@ -100,7 +103,8 @@ def _apply(nodes: dict[str, Any], setting: str) -> None:
         }
 
 
-def to_nodes(data: Any, settings: Sequence[str] = ()) -> dict[str, Node]:
+def described_in(data: Any) -> dict[str, Any]:
+    """What a file's data says of each node, not yet checked."""
     if not isinstance(data, dict):
         raise InputError("a graph file starts with `version: 1`, followed by `nodes:`")
     version = data.get(match("version", data) or "")
@@ -113,6 +117,11 @@ def to_nodes(data: Any, settings: Sequence[str] = ()) -> dict[str, Node]:
     described = _known_keys(data, ["version", "nodes"], "key").get("nodes")
     if not isinstance(described, dict) or len(described) > MAX_NODES:
         raise InputError(f"`nodes:` must be followed by up to {MAX_NODES} `Name: {{class: ...}}` entries")
+    return described
+
+
+def to_nodes(data: Any, settings: Sequence[str] = ()) -> dict[str, Node]:
+    described = described_in(data)
     for setting in settings:
         _apply(described, setting)
     nodes = {}

@@ -47,7 +47,8 @@ def _without_tabs(text: str) -> str:
     indents = re.findall(r"^[ \t]+(?=[^\s#])", text, re.MULTILINE)
     if not any(" " in indent for indent in indents):
         text = re.sub(r"^\t+", lambda match: "  " * len(match[0]), text, flags=re.MULTILINE)
-    # Each branch can start only at the head of a run of blanks, which keeps the time linear.
+    # A match can start only at the head of a run of blanks, which keeps the time linear.
+    text = re.sub(r"(?<![ \t])[ \t]++(?=#)", lambda match: match[0].replace("\t", " "), text)
     return re.sub(r"(?<![ \t])[ \t]++$|(?<=[:,\]}]) *+\t[ \t]*", " ", text, flags=re.MULTILINE)
 
 
@@ -115,7 +116,8 @@ def tidied(text: str) -> str:
     """With the blanks and line ends that YAML allows."""
     # Text pasted from a web page has no-break spaces where YAML needs plain ones.
     text = re.sub(r"(?:^|(?<=[:,]))[ \xa0]+", lambda match: " " * len(match[0]), text, flags=re.MULTILINE)
-    return _without_tabs(text.replace("\r\n", "\n").replace("\r", "\n"))
+    text = _without_tabs(text.replace("\r\n", "\n").replace("\r", "\n"))
+    return re.sub(r"^```\w* ?$", "", text, flags=re.MULTILINE)  # the fence around code that was copied from Markdown
 
 
 def _events(text: str) -> Iterator[yaml.Event]:

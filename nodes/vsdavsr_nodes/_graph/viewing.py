@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import vapoursynth as vs
+
 from .._nodes.files import Viewer
 from .compiler import Compiler
 from .graph import compiler_for
@@ -14,12 +16,16 @@ def viewers(graph: Compiler) -> list[str]:
     return names
 
 
+def tagged(clip: vs.VideoNode) -> vs.VideoNode:
+    """vsview refuses untagged colour. These values serve only where a tag is missing."""
+    matrix = "rgb" if clip.format.color_family == vs.RGB else "709"
+    return clip.resize.Point(matrix_in_s=matrix, transfer_in_s="709", primaries_in_s="709")
+
+
 def show(path: str, settings: list[str]) -> None:
     from vsview import set_output
 
     graph = compiler_for(Path(path), settings)
     for index, name in enumerate(viewers(graph)):
         shot = graph.shot(name)
-        # vsview refuses untagged colour. These values serve only where a tag is missing.
-        tagged = shot.clip.resize.Point(matrix_in_s="709", transfer_in_s="709", primaries_in_s="709")
-        set_output(tagged, index, name, alpha=shot.alpha)
+        set_output(tagged(shot.clip), index, name, alpha=shot.alpha)
