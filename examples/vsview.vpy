@@ -8,8 +8,12 @@ clip = core.bs.VideoSource(globals()["source"])
 matrix = "709" if clip.width > 1024 or clip.height > 576 else "170m"
 clip = clip.resize.Point(matrix_in_s=matrix, transfer_in_s="709", primaries_in_s="709")
 
-# Every output has the same size and length, so switching between them compares like with like.
-enlarged = clip.resize.Bicubic(clip.width * 4, clip.height * 4)
-set_output(core.std.Interleave([enlarged] * 5), "source")
-for step in ("result", "x0", "z1", "x1", "z2", "x2", "z3", "x3", "residual", "flow"):
-    set_output(core.davsr.STVSR(clip, scale=4, fps_factor=5, show=step), step)
+settings = {"scale": 4, "fps_factor": 5}
+after = core.davsr.STVSR(clip, **settings)
+# At the same size and length, so that the keys 1 and 2 compare like with like.
+before = core.std.Interleave([clip.resize.Bicubic(after.width, after.height)] * settings["fps_factor"])
+
+set_output(before, "Before")
+set_output(after, "After")
+set_output(core.std.StackHorizontal([before, after]), "Side by side")
+set_output(core.davsr.STVSR(clip, **settings, show="flow"), "Motion")

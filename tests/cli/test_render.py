@@ -141,8 +141,8 @@ def test_untagged_footage_can_be_viewed(tmp_path, displayed, pixels):
     runpy.run_path(ROOT / "examples/vsview.vpy", {"source": str(source)})
     widths = {name: clip.get_frame(0).width for name, clip in displayed.items()}
     assert widths.pop("View") == 32
-    assert {"source", "result", "z1", "flow"} < widths.keys()
-    assert set(widths.values()) == {128}
+    assert list(widths.items()) == [("Before", 128), ("After", 128), ("Side by side", 256), ("Motion", 128)]
+    assert len({clip.num_frames for name, clip in displayed.items() if name != "View"}) == 1
 
 
 def test_view_needs_a_viewer(davsr, shot):
