@@ -51,6 +51,7 @@ FLAGS = {
     "run": f"fps frames F extension {READING} {WRITING} {FILTER} {RENDERING}",
     "render": f"frames F execute X set {RENDERING}",
     "demo": "overwrite",
+    "edit": "",
     "view": "set",
     "draw": "overwrite",
     "explain": f"frame overwrite {FILTER}",

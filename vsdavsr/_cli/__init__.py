@@ -10,7 +10,7 @@ from cyclopts import App, CycloptsError, Parameter
 from .. import __version__
 from .._errors import InputError
 from . import graphs, movies, tools
-from .console import describe, say
+from .console import command_line, describe, print_any_name, say
 
 app = App(
     "davsr",
@@ -22,6 +22,7 @@ app = App(
 for command in (
     movies.run,
     tools.demo,
+    graphs.edit,
     graphs.render,
     graphs.view,
     graphs.draw,
@@ -49,10 +50,11 @@ def _as_names(arguments: Sequence[str]) -> list[str]:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """The exit status: 0 done, 2 bad usage or input, 1 any other failure."""
+    print_any_name()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: say(f"warning: {message}")
-            words = _as_names(sys.argv[1:] if arguments is None else arguments)
+            words = _as_names(command_line() if arguments is None else arguments)
             return app(words, print_error=False, exit_on_error=False, result_action="return_value") or 0
     except (CycloptsError, InputError) as error:
         say(f"davsr: {' '.join(str(error).splitlines())}")

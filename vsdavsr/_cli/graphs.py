@@ -1,5 +1,6 @@
 """The commands for graph files."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -49,6 +50,27 @@ def render(
         runner.run([Job(loaded, name, numbers) for name in dict.fromkeys(names) for numbers in ranges])
 
 
+def _need(command: str, *packages: str) -> None:
+    if missing := [package for package in packages if find_spec(package) is None]:
+        raise InputError(f"davsr {command} needs {missing[0]}: install vsdavsr with its extra, vsdavsr[view]")
+    screens = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    if sys.platform == "linux" and not any(map(os.environ.get, screens)):  # Qt would abort
+        raise InputError(f"davsr {command} needs a screen, and neither DISPLAY nor WAYLAND_DISPLAY is set")
+
+
+def edit(file: Path | None = None, /) -> None:
+    """Open the node editor beside the viewer.
+
+    Args:
+        file: A graph file, which need not exist yet; or a movie or a sequence, which starts as a graph to restore it.
+    """
+    from vsdavsr_nodes._editor.launch import open_document, run_editor
+
+    document = open_document(file)
+    _need("edit", "vsview", "NodeGraphQt")
+    run_editor(document)
+
+
 def view(graph: Path, /, *, settings: Settings = None) -> int:
     """Open a graph in vsview, with one named output for each Viewer.
 
@@ -58,12 +80,12 @@ def view(graph: Path, /, *, settings: Settings = None) -> int:
     from vsdavsr_nodes._for_commands import compiler_for, viewers
 
     viewers(compiler_for(graph, settings or ()))
-    if find_spec("vsview") is None:
-        raise InputError("davsr view needs vsview: install vsdavsr with its extra, vsdavsr[view]")
+    _need("view", "vsview")
     with tempfile.TemporaryDirectory() as folder:
         script = Path(folder, f"{graph.stem}.vpy")
         script.write_text(
-            f"from vsdavsr_nodes._graph.viewing import show\n\nshow({str(graph.absolute())!a}, {settings or []!a})\n"
+            f"from vsdavsr_nodes._graph.viewing import show\n\nshow({str(graph.absolute())!a}, {settings or []!a})\n",
+            encoding="utf-8",
         )
         return int(subprocess.run([sys.executable, "-m", "vsview", script], check=False).returncode != 0)
 

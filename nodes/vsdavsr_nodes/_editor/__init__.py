@@ -1,0 +1,1 @@
+"""The node editor. Only the folder `qt` needs Qt."""

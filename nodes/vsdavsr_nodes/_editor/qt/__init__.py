@@ -1,0 +1,1 @@
+"""The editor's window, on vsview and NodeGraphQt."""
