@@ -187,7 +187,7 @@ def from_a_graph_file(user):
 
     # A render that is cancelled goes on later, from a graph that has been tidied since.
     render(user)
-    user.until(lambda: window.render_bar.status.done > 160)
+    user.until(lambda: window.render_bar.status.done > 250)
     user.click(user.point(window.render_bar.cancel))
     assert ended(user).state == "cancelled"
     user.key("l")
@@ -233,7 +233,7 @@ def test_from_a_movie_to_a_render(edit, davsr, card):
 def test_from_a_graph_file(edit, davsr, card):
     from helpers import checksums, make
 
-    make("long.mkv", "testsrc2=s=96x64:r=24:d=50")
+    make("long.mkv", "testsrc2=s=96x64:r=24:d=80")
     Path("shot.yaml").write_text(
         "# For Tuesday\nversion: 1\nnodes:\n"
         "  Long:   {class: Read, file: long.mkv}  # the plate\n"
@@ -244,4 +244,4 @@ def test_from_a_graph_file(edit, davsr, card):
     edit("shot.yaml", from_a_graph_file)
     text = Path("shot.yaml").read_text()
     assert all(part in text for part in ("# For Tuesday", "}  # the plate", "frame: {1: 1, 9: 10, 24: 2}"))
-    assert len(checksums("out.mkv")) == 1200
+    assert len(checksums("out.mkv")) == 1920

@@ -57,7 +57,8 @@ class Entry:
         count = max(fewest, len(self.inputs), min(len(self.inputs) + 1, math.inf if most is None else most))
         first = int(self.kind != "Switch")  # whose knob `which` counts from 0
         numbers = [str(first + index) if most != 1 else "" for index in range(int(count))]
-        labels: dict[Port, str] = dict(enumerate(numbers)) | dict(enumerate(_PORT_NAMES.get(self.kind, "")))
+        labels: dict[Port, str] = dict(enumerate(numbers))
+        labels.update(enumerate(_PORT_NAMES.get(self.kind, "")))
         return labels | {"mask": "mask"} if self.node_class and issubclass(self.node_class, STVSR) else labels
 
     @property

@@ -34,7 +34,7 @@ class Canvas(NodeViewer):
         self.wiring: Socket | None = None  # the port that a pipe is being dragged from
         self._entries: Entries = {}
         self._retired: list[Any] = []  # Qt may still be handing an event to them
-        self.accept_connection_types, self.reject_connection_types = {}, {}
+        self.accept_connection_types = self.reject_connection_types = dict[str, Any]()
         self.acyclic = False  # the document refuses a cycle, and says why
         self.set_layout_direction(LayoutDirectionEnum.VERTICAL.value)
         self.set_pipe_layout(PipeLayoutEnum.STRAIGHT.value)
@@ -129,12 +129,17 @@ class Canvas(NodeViewer):
             for pair in pairs:
                 source, target = sorted(pair, key=lambda socket: socket.port is not None)
                 changes.append((target.node.name, target.port, source.node.name if connected else ""))
-        QTimer.singleShot(0, lambda: (self.wired.emit(changes), self._redraw()))
+        self._later(self.wired, changes)
+
+    def _later(self, signal: Any, *arguments: Any) -> None:
+        """Items must outlive the mouse event in hand. Redrawing takes back whatever the document refused."""
+        QTimer.singleShot(0, lambda: signal.emit(*arguments))
+        QTimer.singleShot(0, self._redraw)
 
     def take_files(self, data: QMimeData, at: QPoint) -> None:
         paths = [Path(url.toLocalFile()) for url in data.urls() if url.isLocalFile()]
         place = self.place_at(at)
-        QTimer.singleShot(0, lambda: self.files_dropped.emit(paths, place))
+        self._later(self.files_dropped, paths, place)
 
     def _snapped(self, box: Box) -> Point:
         others = [other.pos() for other in self.boxes.values() if other is not box]
@@ -184,8 +189,9 @@ class Canvas(NodeViewer):
         if self.LMB_state and self.scene().mouseGrabberItem() in self.selected_nodes():
             under = self._pipe_under_loose_node()
             for pipe in self.all_pipes():
-                if (pipe is under) != pipe.highlighted():
-                    (pipe.highlight if pipe is under else pipe.reset)()
+                pipe.reset()
+            if under:
+                under.highlight()
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
         super().mouseReleaseEvent(event)
@@ -196,10 +202,11 @@ class Canvas(NodeViewer):
         if len(places) == 1:
             places = {name: self._snapped(self.boxes[name]) for name in places}
         if places:
-            QTimer.singleShot(0, lambda: (self.moved.emit(places, onto), self._redraw()))
+            self._later(self.moved, places, onto)
 
     def event(self, event: QEvent) -> bool:
-        if event.type() == QEvent.Type.KeyPress and event.key() == Qt.Key.Key_Tab and self.hasFocus():
+        is_tab = isinstance(event, QKeyEvent) and event.key() == Qt.Key.Key_Tab
+        if is_tab and event.type() == QEvent.Type.KeyPress and self.hasFocus():
             self.tab_pressed.emit()
             return True
         return bool(super().event(event))

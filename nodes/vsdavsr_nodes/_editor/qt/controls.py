@@ -37,8 +37,8 @@ class Control(QWidget):
             self._add_field()
 
     def _add_switch(self) -> None:
-        self.switch = QCheckBox(focusPolicy=Qt.FocusPolicy.TabFocus)
-        self.switch.clicked.connect(lambda on: self._emit(as_text(on)))
+        switch = self.switch = QCheckBox(focusPolicy=Qt.FocusPolicy.TabFocus)
+        switch.clicked.connect(lambda: self._emit(as_text(switch.isChecked())))
         self._row.addWidget(self.switch)
 
     def _add_menu(self) -> None:
@@ -58,7 +58,7 @@ class Control(QWidget):
             box = QComboBox(editable=True, insertPolicy=QComboBox.InsertPolicy.NoInsert)
             box.addItems(knob.suggestions)
             box.setLineEdit(field)
-            box.setCompleter(None)
+            field.setCompleter(None)
             box.activated.connect(lambda _: self.commit())
             box.installEventFilter(self)
             self._row.addWidget(box, 1)

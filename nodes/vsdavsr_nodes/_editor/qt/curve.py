@@ -104,7 +104,7 @@ class Curve(QWidget):
             for key, value in self.keys.items():
                 painter.setBrush(theme.ACCENT if key == self._held else theme.FIELD)
                 painter.drawEllipse(self.point_of(key, value), 3.5, 3.5)
-            if self._held in self.keys:
+            if self._held is not None and self._held in self.keys:
                 write_small(painter, self._plot.topLeft() + QPointF(44, 4), f"{self._held}: {self.keys[self._held]:g}")
 
     def _key_at(self, event: QMouseEvent) -> int | None:

@@ -17,7 +17,7 @@ def ask(parent: QWidget, question: str, *answers: str) -> str | None:
     box.setDefaultButton(next(iter(buttons)))
     box.setEscapeButton(box.addButton("Cancel", QMessageBox.ButtonRole.RejectRole))
     box.exec()
-    return buttons.get(box.clickedButton())
+    return next((answer for button, answer in buttons.items() if button is box.clickedButton()), None)
 
 
 def tell(parent: QWidget, text: str) -> None:

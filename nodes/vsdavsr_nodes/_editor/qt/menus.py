@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from PySide6.QtGui import QAction
+from PySide6.QtGui import QAction, QKeySequence
 from PySide6.QtWidgets import QMenu
 
 from ..._graph.registry import node_classes
@@ -81,6 +81,10 @@ def _commands(window: "Window") -> dict[str, list[_Command | None]]:
     }
 
 
+def _without_arguments(run: Callable[[], None], *_: object) -> None:
+    run()
+
+
 def build(window: "Window") -> dict[str, QAction]:
     """Fills the menu bar, and returns the actions by name. That of a node is `Nodes/Class`."""
     actions = {}
@@ -91,11 +95,10 @@ def build(window: "Window") -> dict[str, QAction]:
                 menu.addSeparator()
                 continue
             action = actions["Nodes/" * (title == "&Nodes") + command.name] = menu.addAction(command.name)
-            action.setShortcuts(command.keys.split())
+            action.setShortcuts([QKeySequence(key) for key in command.keys.split()])
             action.setCheckable(command.checkable)
             action.setToolTip(f"{command.name} ({command.keys})" if command.keys else command.name)
-            run = window.guarded(command.run)
-            action.triggered.connect(lambda _, run=run: run())
+            action.triggered.connect(partial(_without_arguments, window.guarded(command.run)))
     return actions
 
 

@@ -1,9 +1,10 @@
 """The viewer's pane: the screen, its bar, its zoom, and the edge of a wipe."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 from PySide6.QtCore import QEvent, QObject, Qt, QTimer, Signal
-from PySide6.QtGui import QAction, QColor, QPen
+from PySide6.QtGui import QAction, QColor, QMouseEvent, QPen, QWheelEvent
 from PySide6.QtWidgets import QGraphicsLineItem, QHBoxLayout, QLabel, QSizePolicy, QToolButton, QVBoxLayout, QWidget
 
 from . import theme
@@ -73,15 +74,15 @@ class Pane(QWidget):
         if (inputs, shown) == self._slots_shown:
             return
         self._slots_shown = inputs, shown
-        while item := self._slots.takeAt(0):
-            item.widget().deleteLater()
+        while (item := self._slots.takeAt(0)) and (old := item.widget()):
+            old.deleteLater()
         for slot, name in inputs.items():
             self._slots.addWidget(button := _button(f"{slot + 1}  {name}", f"View input {slot + 1}"))
             button.setCheckable(True)
             button.setChecked(name in shown)
-            button.clicked.connect(lambda _, slot=slot: self._choose(slot))
+            button.clicked.connect(partial(self._choose, slot))
 
-    def _choose(self, slot: int) -> None:
+    def _choose(self, slot: int, *_: object) -> None:
         self._slots_shown = None
         self.slot_chosen.emit(slot)
 
@@ -92,7 +93,7 @@ class Pane(QWidget):
             f"background: rgba(0, 0, 0, 220); color: {colour.name()}; font-size: 15px; padding: 40px"
         )
         self.notice.setText(text)
-        self.notice.setGeometry(self.notice.parentWidget().rect())
+        self.notice.setGeometry(self.screen_.view.rect())
         self.notice.setVisible(bool(text))
         if text:
             self._format.clear()
@@ -139,10 +140,14 @@ class Pane(QWidget):
         if kind == QEvent.Type.Resize:
             self.notice.setGeometry(view.rect())
             QTimer.singleShot(0, self._decorate)
-        elif kind == QEvent.Type.Wheel:
+        elif isinstance(event, QWheelEvent):
             self.zoom(view.transform().m22() * _ZOOM_PER_NOTCH ** (event.angleDelta().y() / _NOTCH))
             return True
-        elif kind == QEvent.Type.MouseButtonPress and event.button() == Qt.MouseButton.LeftButton:
+        return isinstance(event, QMouseEvent) and self._drag_edge(event)
+
+    def _drag_edge(self, event: QMouseEvent) -> bool:
+        view, kind = self.screen_.view, event.type()
+        if kind == QEvent.Type.MouseButtonPress and event.button() == Qt.MouseButton.LeftButton:
             near = abs(view.mapFromScene(self._edge.line().p1()).x() - event.position().x()) < _GRIP
             self._dragging = self._edge.isVisible() and (near or view.autofit)
         elif kind == QEvent.Type.MouseButtonRelease:

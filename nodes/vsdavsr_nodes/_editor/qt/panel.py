@@ -79,8 +79,10 @@ class Panel(QWidget):
             self._build(name or "", entry, knobs)
         self.fault.setText(fault[:1].upper() + fault[1:])
         self.fault.setVisible(bool(fault))
+        if entry is None:
+            return
         blamed = re.match(r"(?:unknown )?knob (\w+)", fault)
-        for knob, control in self.controls.items() if entry else ():
+        for knob, control in self.controls.items():
             # A node may fill in a knob that is not given.
             settled = "" if knob in entry.knobs or isinstance(entry.node, str) else as_text(getattr(entry.node, knob))
             control.show_value(entry.knobs.get(knob), settled or control.knob.usual, estimates.get(knob))
@@ -134,7 +136,7 @@ class Panel(QWidget):
         widget.installEventFilter(self)
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        if event.type() in (QEvent.Type.Enter, QEvent.Type.Leave):
+        if isinstance(watched, QWidget) and event.type() in (QEvent.Type.Enter, QEvent.Type.Leave):
             text = watched.accessibleDescription() if event.type() == QEvent.Type.Enter else self._about
             self._help.setText(_rich(text))
         return False

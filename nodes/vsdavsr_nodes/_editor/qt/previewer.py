@@ -42,7 +42,7 @@ class _Latest(QObject):
     def drop(self) -> None:
         self._token = object()
 
-    def _deliver(self, token: object, then: Callable[[], None]) -> None:
+    def _deliver(self, token: object, then: Any) -> None:
         if token is self._token:
             then()
 

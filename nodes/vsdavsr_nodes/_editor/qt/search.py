@@ -4,6 +4,7 @@ import inspect
 import re
 
 from PySide6.QtCore import QEvent, QObject, QPoint, Qt, Signal
+from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QApplication, QFrame, QLineEdit, QListWidget, QVBoxLayout, QWidget
 
 from ..._graph.registry import node_classes
@@ -26,7 +27,7 @@ class Search(QFrame):
         self.setFrameShape(QFrame.Shape.StyledPanel)
         self.resize(200, 190)
         self.hide()
-        self.at = QPoint()
+        self._canvas, self.at = canvas, QPoint()
         self._field, self._list = QLineEdit(placeholderText="Add a node"), QListWidget()
         self._list.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         layout = QVBoxLayout(self, spacing=2)
@@ -38,7 +39,7 @@ class Search(QFrame):
         self._list.itemClicked.connect(lambda _: self._finish(pick=True))
 
     def open(self, at: QPoint) -> None:
-        self.at, room = at, self.parentWidget().size() - self.size()
+        self.at, room = at, self._canvas.size() - self.size()
         self.move(max(min(at.x(), room.width()), 0), max(min(at.y(), room.height()), 0))
         self._field.clear()
         self._fill("")
@@ -53,7 +54,7 @@ class Search(QFrame):
         self._list.setCurrentRow(0)
 
     def _finish(self, pick: bool) -> None:
-        self.parentWidget().setFocus()
+        self._canvas.setFocus()
         self.hide()
         if pick and self._list.currentItem():
             self.picked.emit(self._list.currentItem().text())
@@ -61,7 +62,7 @@ class Search(QFrame):
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if event.type() == QEvent.Type.FocusOut:
             self.hide()
-        if event.type() != QEvent.Type.KeyPress:
+        if not isinstance(event, QKeyEvent) or event.type() != QEvent.Type.KeyPress:
             return False
         if event.key() in (Qt.Key.Key_Up, Qt.Key.Key_Down):
             QApplication.sendEvent(self._list, event)
