@@ -185,6 +185,18 @@ def from_a_graph_file(user):
     assert user.entry("Retime1").node.frame == {1: 1, 9: 10, 24: 2}
     assert differ(user.picture(), last)
 
+    # Playback goes on through a change.
+    screen = window.pane.screen_
+    user.click(user.node("Big"))
+    user.key("2", "Home")
+    user.settle()
+    user.key("space")
+    user.until(lambda: screen.index > 2)
+    user.key("d")
+    reached = user.until(lambda: screen.shot.clip.width == 96 and screen.index)
+    user.until(lambda: screen.index > reached + 2)
+    user.key("space", "ctrl+z")
+
     # A render that is cancelled goes on later, from a graph that has been tidied since.
     render(user)
     user.until(lambda: window.render_bar.status.done > 250)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from fractions import Fraction
 from functools import partial
 from typing import Any
 
@@ -65,6 +66,8 @@ class Previewer(QObject):
 
     def open(self, document: Document) -> None:
         self._document, self.watch = document, Watch()
+        self._screen.stop()
+        self._screen.moment = Fraction(0)
         self.forget()
 
     def forget(self) -> None:
@@ -145,7 +148,7 @@ class Previewer(QObject):
         self._learn(built)
 
     def _notify(self, text: str, fault: bool = False) -> None:
-        self._screen.playback.stop()
+        self._screen.stop()
         self._screen.shot, self._failure, self.estimates = None, None, {}
         self._pane.show_notice(text, fault)
 

@@ -47,8 +47,9 @@ class Screen(PluginWorkspace):
         self.shot: Shot | None = None
         self.moment = Fraction(0)
         self._swapped = False
+        self._resuming = False  # playback, once a new shot has given its first frame
         self.timeline = Timeline()
-        self.number = QSpinBox(keyboardTracking=False, minimumWidth=64, toolTip="The frame's number")
+        self.number = QSpinBox(keyboardTracking=False, minimum=1, minimumWidth=64, toolTip="The frame's number")
         self.number.setButtonSymbols(QAbstractSpinBox.ButtonSymbols.NoButtons)
         self.number.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         for signal in (self.number.valueChanged, self.timeline.scrubbed):
@@ -97,16 +98,13 @@ class Screen(PluginWorkspace):
 
     def show_shot(self, prepared: Prepared) -> None:
         """Returns at once. The old picture stays until the new one is made."""
-        playing = self.playback.state.is_playing
+        self._resuming |= self.playback.state.is_playing
         self.playback.stop()
         self.shot, self.outputs_manager.voutputs[0] = prepared
         self._swapped = True
         with QSignalBlocker(self.number):
             self.number.setRange(self.shot.first, self.shot.last)
-        if playing:
-            self.play()
-        else:
-            self.seek(self.index)
+        self.seek(self.index)
 
     def _note(self, index: int) -> None:
         if self.shot:
@@ -125,11 +123,17 @@ class Screen(PluginWorkspace):
         self.seek(self.index + frames)
 
     def play(self) -> None:
-        if self.shot:
+        if self._resuming:
+            self.stop()
+        elif self.shot:
             if not self.playback.state.is_playing:  # from the start, if the end has been reached
                 at_end = self.index == self.shot.clip.num_frames - 1
                 self.playback.state.current_frame = 0 if at_end else self.index
             self.playback.toggle_playback()
+
+    def stop(self) -> None:
+        self._resuming = False
+        self.playback.stop()
 
     def toggle_pixel_values(self) -> None:
         for dock in (dock for dock in self.docks if "colorpicker" in dock.objectName()):
@@ -145,6 +149,9 @@ class Screen(PluginWorkspace):
             with self.env.use():
                 self.plugin_controller.on_current_voutput_changed(refresh=True)
         self.arrived.emit()
+        if self._resuming and not self.playback.state.is_playing:
+            self._resuming = False
+            self.play()
 
     # The rest override vsview.
 
@@ -164,5 +171,5 @@ class Screen(PluginWorkspace):
 
     def clear_failed_load(self) -> None:
         """A frame failed. vsview would close the core."""
-        self.playback.stop()
+        self.stop()
         self.failed.emit()
