@@ -4,7 +4,17 @@ from contextlib import suppress
 from typing import Any
 
 from PySide6.QtCore import QEvent, QObject, QSignalBlocker, Qt, Signal
-from PySide6.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QLabel, QLineEdit, QSlider, QToolButton, QWidget
+from PySide6.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QCompleter,
+    QHBoxLayout,
+    QLabel,
+    QLineEdit,
+    QSlider,
+    QToolButton,
+    QWidget,
+)
 
 from ..._graph.registry import match
 from ..entries import is_on
@@ -58,7 +68,7 @@ class Control(QWidget):
             box = QComboBox(editable=True, insertPolicy=QComboBox.InsertPolicy.NoInsert)
             box.addItems(knob.suggestions)
             box.setLineEdit(field)
-            field.setCompleter(None)
+            box.setCompleter(QCompleter(box))  # an empty one, so that what is typed stays as it is
             box.activated.connect(lambda _: self.commit())
             box.installEventFilter(self)
             self._row.addWidget(box, 1)
