@@ -31,14 +31,16 @@ ANIMATIONS = {
 }
 KINDS = ANIMATIONS | {".png": _APNG}
 LOSSLESS = 100  # as WebP's quality
-_MOST_PLAYS = 65535
+_MOST_PLAYS = _LONGEST_GIF_DELAY = 65535
+_RIFF_HEADER = 12
+Parts = Sequence[tuple[Path, range]]
 
 
 def is_too_fast(shot: Shot, kind: Kind) -> bool:
     return (1 / shot.clip.fps if shot.clip.fps else min(durations(shot))) < kind.shortest
 
 
-def _frames(parts: Sequence[tuple[Path, range]]) -> Iterator[tuple[int, av.VideoFrame]]:
+def _frames(parts: Parts) -> Iterator[tuple[int, av.VideoFrame]]:
     for path, frames in parts:
         for number, packet in numbered(path, len(frames)):
             for frame in packet.decode():
@@ -46,7 +48,7 @@ def _frames(parts: Sequence[tuple[Path, range]]) -> Iterator[tuple[int, av.Video
                 yield frames.start + number, frame
 
 
-def _paletted(parts: Sequence[tuple[Path, range]], shot: Shot) -> Iterator[tuple[int, av.VideoFrame]]:
+def _paletted(parts: Parts, shot: Shot) -> Iterator[tuple[int, av.VideoFrame]]:
     """One palette serves the whole, so that still areas do not shimmer."""
 
     def source(graph: av.filter.Graph, width: int, height: int) -> Any:
@@ -98,20 +100,41 @@ def _schedule(shot: Shot, frames: range, kind: Kind) -> dict[int, tuple[int, int
     return {n: (a * ticks, (b - a) * ticks) for n, a, b in zip(frames, edges, edges[1:], strict=False) if b > a}
 
 
-def write_animation(parts: Sequence[tuple[Path, range]], target: Path, shot: Shot, kind: Kind, quality: float) -> None:
+def write_animation(parts: Parts, target: Path, shot: Shot, kind: Kind, quality: float) -> None:
     schedule = _schedule(shot, range(parts[0][1].start, parts[-1][1].stop), kind)
+    with replacing(target, parts[0][0].parent) as temporary:
+        _encode(parts, temporary, shot, kind, quality, schedule)
+        if kind.muxer == "webp":
+            _set_webp_length(temporary, sum(schedule[max(schedule)]))
+
+
+def _set_webp_length(path: Path, milliseconds: int) -> None:
+    """FFmpeg gives the last frame the mean duration of the others. A frame's is at byte 12 of its ANMF chunk."""
+    with path.open("r+b") as file:
+        at, last = _RIFF_HEADER, None
+        while file.seek(at) and len(chunk := file.read(23)) == 23:
+            if chunk[:4] == b"ANMF":
+                duration = int.from_bytes(chunk[20:], "little")
+                last, milliseconds = (at + 20, duration), milliseconds - duration
+            size = int.from_bytes(chunk[4:8], "little")
+            at += 8 + size + size % 2
+        if last:
+            file.seek(last[0])
+            file.write(min(max(last[1] + milliseconds, 1), 2**24 - 1).to_bytes(3, "little"))
+
+
+def _encode(
+    parts: Parts, path: Path, shot: Shot, kind: Kind, quality: float, schedule: dict[int, tuple[int, int]]
+) -> None:
     plays, last = min(shot.origin.plays or 0, _MOST_PLAYS), schedule[max(schedule)][1]
     options = {
-        "gif": {"loop": str(plays and (plays - 1 or -1)), "final_delay": str(min(last, _MOST_PLAYS))},
+        "gif": {"loop": str(plays and (plays - 1 or -1)), "final_delay": str(min(last, _LONGEST_GIF_DELAY))},
         "webp": {"loop": str(plays)},
         "apng": {"plays": str(plays), "final_delay": str(last * kind.tick)},
     }[kind.muxer]
     settings = {"quality": f"{quality:g}", "lossless": str(int(quality == LOSSLESS))} if kind.muxer == "webp" else {}
     pix_fmt = {"gif": "pal8", "webp": "bgra"}.get(kind.muxer, "rgb24" if shot.alpha is None else "rgba")
-    with (
-        replacing(target, parts[0][0].parent) as temporary,
-        av.open(f"file:{temporary}", "w", kind.muxer, container_options=options) as movie,
-    ):
+    with av.open(f"file:{path}", "w", kind.muxer, container_options=options) as movie:
         size = {"width": shot.clip.width, "height": shot.clip.height}
         stream: Any = movie.add_stream(kind.codec, options=settings, pix_fmt=pix_fmt, time_base=kind.tick, **size)
         for index, frame in _paletted(parts, shot) if kind.muxer == "gif" else _frames(parts):

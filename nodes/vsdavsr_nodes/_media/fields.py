@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 import vapoursynth as vs
 
@@ -49,10 +50,11 @@ def inverse_telecined(shot: Shot) -> Shot:
         raise KnobError("ivtc", f"it takes at least {_CYCLE} frames")
     shot = _ordered(shot, "ivtc")
     measured = _for_matching(shot.clip)
-    matched = measured.vivtc.VFM(_TOP_FIRST)
+    match = partial(measured.vivtc.VFM, _TOP_FIRST, chroma=False)  # subsampled chroma looks combed when it is not
+    matched = match()
 
     def restored(clip: vs.VideoNode) -> vs.VideoNode:
-        woven = measured.vivtc.VFM(_TOP_FIRST, clip2=clip)
+        woven = match(clip2=clip)
         # An edit can leave a field with no partner. Bwdif keeps the same field that VFM does.
         single = clip.bwdif.Bwdif(field=3)[::2]
         mended = woven.std.FrameEval(lambda n, f: single if f.props["_Combed"] else woven, matched, [single, woven])

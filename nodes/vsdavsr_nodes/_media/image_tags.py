@@ -39,7 +39,8 @@ _NOT_TAGS = (
     *("oiio:", "tiff:", "openexr:", "jpeg", "png:", "dpx:", "bmp:", "targa:", "webp:", "pnm:", "ICCProfile", "CICP"),
     *("compression", "planarconfig", "Software", "DateTime", "Orientation", "PixelAspectRatio", "ResolutionUnit"),
     *("XResolution", "YResolution", "screenWindow", "chromaticities", "colorInteropID", "acesImageContainerFlag"),
-    *("FramesPerSecond", "smpte:", "Exif:YCbCr", "Exif:ColorSpace", "Exif:Pixel", "Exif:ExifVersion", "Exif:FlashPix"),
+    *("mdcv_", "clli_", "FramesPerSecond", "smpte:"),
+    *("Exif:YCbCr", "Exif:ColorSpace", "Exif:Pixel", "Exif:ExifVersion", "Exif:FlashPix"),
 )
 _EXR_PART = ("name", "type", "version", "view", "multiView")
 _TGA_PREMULTIPLIED = 4

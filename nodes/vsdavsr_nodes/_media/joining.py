@@ -7,18 +7,20 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
+from statistics import median_low
 
 import av
 
 from vsdavsr._for_nodes import replacing
 
 from .._shot import Shot
-from . import matroska
+from . import avi, matroska
 from .codecs import Encoder
 from .companions import Span, carried
 from .movie_out import numbered
 from .streams import Plan
 from .timecode import Timecode
+from .timing import durations
 
 _UNEVEN_TICK = Fraction(1, 90_000)
 _DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EACCES)
@@ -104,6 +106,8 @@ class Joiner:
                 video.time_base, video.codec_context.sample_aspect_ratio = tick, aspect
                 if shot.clip.fps:
                     video.codec_context.framerate = shot.clip.fps
+                elif container in ("matroska", "webm"):  # it stores the durations that differ from a usual one, or none
+                    video.codec_context.framerate = (1 / median_low(durations(shot))).limit_denominator(1001)
                 if self.encoder.tag:
                     video.codec_context.codec_tag = self.encoder.tag
                 video.metadata.update(plan.stream_tags.get(shot.origin.track, {}))
@@ -116,6 +120,8 @@ class Joiner:
                 with carried(plan, shot, movie, self._span()) as others:
                     for _, packet in heapq.merge(self._pictures(video, tick), others, key=lambda item: item[0]):
                         movie.mux(packet)
+        if aspect != 1 and container == "avi":
+            avi.set_shape(path, shot.clip.width, shot.clip.height, aspect, shot.clip.fps)
         if roomy:
             shape = aspect * Fraction(shot.clip.width, shot.clip.height)
             times = -(-shot.clip.height // shape.denominator)  # exact, and near the picture's own size

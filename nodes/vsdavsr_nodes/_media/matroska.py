@@ -1,7 +1,7 @@
-"""Writes a pixel aspect, or HDR10's mastering data, into a Matroska file.
+"""The little of Matroska that PyAV cannot reach.
 
-FFmpeg's muxer takes them from fields of the stream that PyAV cannot set, and VP9, AV1 and ProRes have
-no place for them in their own data. So the track gets a title that holds room, which we then rewrite.
+FFmpeg's muxer takes pixel aspect and HDR10's mastering data from fields that PyAV cannot set, and VP9, AV1 and ProRes
+have no place for them in their own data. So the track gets a title that holds room, which we then rewrite.
 """
 
 import struct
@@ -13,6 +13,8 @@ from . import mastering
 OPTIONS = {"write_crc32": "0"}  # for the muxer, since a checksum would no longer fit
 _ROOM = "room for more about this track".ljust(240, ".")  # long enough that its length takes two bytes
 _LONGEST_TITLE = 1000
+_HEAD, _INDEX = 256, 4096  # bytes: before the segment, and of the index of a small file
+_SEGMENT = b"\x18\x53\x80\x67"
 _NAME, _VIDEO, _VOID = b"\x53\x6e", b"\xe0", b"\xec"
 _DISPLAY_WIDTH, _DISPLAY_HEIGHT, _DISPLAY_UNIT = b"\x54\xb0", b"\x54\xba", b"\x54\xb2"
 _COLOUR, _MASTERING, _LEVELS = b"\x55\xb0", b"\x55\xd0", (b"\x55\xbc", b"\x55\xbd")
@@ -36,6 +38,17 @@ def _elements(data: bytes, at: int, end: int) -> Iterator[tuple[bytes, int, int,
         stop = payload + int.from_bytes(data[size_at:payload]) - (1 << 7 * length)
         yield data[at:size_at], at, payload, stop
         at = stop
+
+
+def ends_near(path: Path, position: int) -> bool:
+    """Whether it is a Matroska file of the size that it states, with no more than an index after `position`."""
+    with path.open("rb") as file:
+        head = file.read(_HEAD)
+    try:
+        end = next(stop for identifier, _, _, stop in _elements(head, 0, len(head)) if identifier == _SEGMENT)
+    except (StopIteration, IndexError):
+        return False
+    return end <= path.stat().st_size and end - position < _INDEX + end // 100
 
 
 def _mastering_elements(hdr: mastering.Props) -> bytes:

@@ -22,7 +22,7 @@ from .origin import Origin
 from .scan import Scan, choose_track, scan
 from .tags import describe, is_opaque
 from .timecode import Timecode
-from .timing import clocked, final_pause, steady_rate, with_holds, without_pulldown
+from .timing import NTSC_FILM, clocked, final_pause, steady_rate, with_holds, without_pulldown
 from .timing import with_clock as with_clock
 
 USUAL_RATE = Fraction(25)  # as FFmpeg assumes
@@ -66,9 +66,10 @@ def _timed(shot: Shot, packets: Scan) -> Shot:
     if len(times) < count and packets.fits(packets.decode_times, count):
         # MPEG program streams and AVI state only some frames' times, but decode at the pace that they show.
         times = [times[0] + time - packets.decode_times[-count] for time in packets.decode_times[-count:]]
-    times, pause = without_pulldown(times), final_pause(times, packets.last_duration)
+    even, pause = without_pulldown(times), final_pause(times, packets.last_duration)
     stated = (len(times) > 1 and packets.rate) or shot.clip.fps or packets.rate or USUAL_RATE
-    return clocked(shot, times, None if pause else steady_rate(times, stated, packets.tick), pause)
+    rate = steady_rate(even, stated if even == times else NTSC_FILM, packets.tick)
+    return clocked(shot, even, None if pause else rate, pause)
 
 
 @dataclass(frozen=True)

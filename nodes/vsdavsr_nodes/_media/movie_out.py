@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
-from itertools import chain
+from itertools import chain, count
 from pathlib import Path
 
 import av
@@ -20,6 +20,7 @@ from .tags import aspect_of
 
 # Matroska keeps only milliseconds. So a part's frames are numbered, one a second, and get their times when joined.
 _NUMBERING = Fraction(1, 1000)
+_LONGEST_DELAY = 16  # frames that H.264 and HEVC may decode ahead of the one shown
 
 
 def _picture(frame: vs.VideoFrame, layout: Layout) -> av.VideoFrame:
@@ -30,7 +31,7 @@ def _picture(frame: vs.VideoFrame, layout: Layout) -> av.VideoFrame:
     return picture if layout.planar == layout.name else picture.reformat(format=layout.name)
 
 
-def nominal_rate(shot: Shot) -> Fraction:
+def _nominal_rate(shot: Shot) -> Fraction:
     """Its rate, or for a variable one a whole number near the mean."""
     mean = shot.clip.num_frames / (shot.clock(Fraction(shot.clip.num_frames)) - shot.clock(Fraction(0)))
     return Fraction(shot.clip.fps or max(round(mean), 1))
@@ -48,7 +49,7 @@ def encode_part(frames: Iterable[vs.VideoFrame], path: Path, shot: Shot, encoder
 def _encode(frames: Iterable[vs.VideoFrame], path: Path, shot: Shot, encoder: Encoder, roomy: bool) -> None:
     os.environ.setdefault("SVT_LOG", "1")  # errors only
     frames = iter(frames)
-    first, rate = next(frames), nominal_rate(shot)
+    first, rate = next(frames), _nominal_rate(shot)
     with av.open(f"file:{path}", "w", "matroska", container_options=matroska.OPTIONS if roomy else {}) as movie:
         stream = movie.add_stream(encoder.codec, rate, encoder.options(first.props))
         assert isinstance(stream, av.VideoStream)
@@ -75,10 +76,12 @@ def _encode(frames: Iterable[vs.VideoFrame], path: Path, shot: Shot, encoder: En
         if aspect := aspect_of(first.props):
             context.sample_aspect_ratio, movie.metadata["ASPECT"] = aspect, str(aspect)
 
+        decode_order = count(-_LONGEST_DELAY)
+
         def mux(packets: Iterable[av.Packet]) -> None:
             for packet in packets:
                 assert packet.pts is not None
-                packet.dts = None if packet.dts is None else packet.dts * 1000
+                packet.dts = next(decode_order) * 1000  # x265's own is garbage in a part of one or two frames
                 packet.pts, packet.duration, packet.time_base = packet.pts * 1000, 1000, _NUMBERING
                 movie.mux(packet)
 
@@ -91,7 +94,7 @@ def _encode(frames: Iterable[vs.VideoFrame], path: Path, shot: Shot, encoder: En
         mux(stream.encode())
 
 
-def numbered(path: Path, count: int) -> Iterator[tuple[int, av.Packet]]:
+def numbered(path: Path, length: int) -> Iterator[tuple[int, av.Packet]]:
     """A part's packets in decoding order, each with the number of its frame."""
     seen = 0
     with av.open(f"file:{path}") as part:
@@ -99,5 +102,5 @@ def numbered(path: Path, count: int) -> Iterator[tuple[int, av.Packet]]:
             if packet.size and packet.pts is not None:
                 seen += 1
                 yield round(packet.pts * exact(packet.time_base)), packet
-    if seen != count:
-        raise OSError(f"{path} holds {seen} frames, not {count}: delete it, and render again with --resume")
+    if seen != length:
+        raise OSError(f"{path} holds {seen} frames, not {length}: delete it, and render again with --resume")

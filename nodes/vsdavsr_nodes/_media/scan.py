@@ -11,6 +11,7 @@ import av
 from vsdavsr._for_nodes import InputError
 
 from .._node import KnobError
+from . import matroska
 from .limits import check_size
 from .packets import demuxed, exact, is_cover, open_movie, video_stream
 
@@ -90,13 +91,14 @@ def scan(path: Path, track: int) -> Scan:
         video = video_stream(movie, track)
         if video.codec_context is None:
             raise InputError(f"{path}: the video cannot be decoded (its codec is unknown)")
-        end, frames, damaged, captions = Fraction(0), 0, False, False
+        end, reached, frames, damaged, captions = Fraction(0), 0, 0, False, False
         durations, decoded, key, tick = dict[int, int](), set[int](), None, exact(video.time_base)
         patterns = _CAPTIONS if video.codec_context.name in _CAPTIONED else ()
         try:
             for packet in demuxed(path, movie, track):
                 if packet.size and packet.pts is not None:
                     end = max(end, (packet.pts + (packet.duration or 0)) * exact(packet.time_base))
+                reached = max(reached, (packet.pos or 0) + packet.size)
                 if not packet.size or packet.stream_index != track:
                     continue
                 frames, damaged = frames + 1, packet.is_corrupt
@@ -111,7 +113,9 @@ def scan(path: Path, track: int) -> Scan:
             raise InputError(f"{path}: the file is damaged or cut short ({error.strerror})") from error
         # Only some containers state a length that does not come from the data itself.
         stated = Fraction(movie.duration or 0, av.time_base) if movie.duration_estimation_method == "stream" else 0
-        if not frames or damaged or end < stated - max(2 * end / frames, stated / 200):
+        missing = stated - end if frames and end < stated - max(2 * end / frames, stated / 200) else Fraction(0)
+        # Matroska often states a final pause only in its length.
+        if not frames or damaged or (missing and not matroska.ends_near(path, reached)):
             raise InputError(
                 f"{path}: the file is cut short: it ends at {float(end):.2f} s"
                 + (f" of {float(stated):.2f}" if stated else "")
@@ -120,7 +124,7 @@ def scan(path: Path, track: int) -> Scan:
             times=[stamp * tick for stamp in sorted(durations)],
             decode_times=[stamp * tick for stamp in sorted(decoded)],
             lead=0 if key is None else sum(stamp < key for stamp in durations),
-            last_duration=durations[max(durations)] * tick if durations else Fraction(0),
+            last_duration=durations[max(durations)] * tick + missing if durations else Fraction(0),
             tick=tick,
             rate=exact(video.guessed_rate),
             captions=captions,

@@ -1,7 +1,7 @@
 """Turns a source's clip into a shot."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -12,6 +12,8 @@ from vsdavsr._for_nodes import props as tags
 
 from .._shot import Clock, Colour, Shot
 from . import mastering
+
+_ALPHA_NOISE = 1.5  # code values of 8 bits: a lossy codec may leave opaque one short
 
 
 def aspect_of(props: Mapping[str, Any]) -> Fraction | None:
@@ -43,8 +45,16 @@ def describe(clip: vs.VideoNode, clock: Clock) -> Shot:
     return shot.parted(shot.clip)
 
 
+def _mattes(alpha: vs.VideoNode) -> Iterator[np.ndarray]:
+    """In 8-bit code values."""
+    peak = 1 if alpha.format.sample_type == vs.FLOAT else 2**alpha.format.bits_per_sample - 1
+    return (np.asarray(alpha.get_frame(n)[0], np.float32) * (255 / peak) for n in range(alpha.num_frames))
+
+
 def is_opaque(alpha: vs.VideoNode) -> bool:
-    """Reads frames until one is not. A lossy codec may leave the top code value one short."""
-    format_ = alpha.format
-    least = 254 / 255 if format_.sample_type == vs.FLOAT else (2**format_.bits_per_sample - 1) * 254 // 255
-    return all(np.asarray(alpha.get_frame(n)[0]).min() >= least for n in range(alpha.num_frames))
+    """Reads frames until one is not."""
+    return all(matte.min() > 255 - _ALPHA_NOISE for matte in _mattes(alpha))
+
+
+def is_all_or_nothing(alpha: vs.VideoNode) -> bool:
+    return all(np.minimum(matte, 255 - matte).max() < _ALPHA_NOISE for matte in _mattes(alpha))

@@ -10,7 +10,8 @@ import vapoursynth as vs
 
 from .._shot import Clock, Shot, steady
 
-_FILM_RATES = (Fraction(24000, 1001), Fraction(24))
+NTSC_FILM = Fraction(24000, 1001)
+_FILM_RATES = (NTSC_FILM, Fraction(24))
 _FIELD = 1 / 60  # near enough to NTSC's
 _CADENCE = 4  # frames of three and two fields in turn, before it counts as pulldown
 # A frame is a hold if it outlasts "threes", the slowest pace of animation, and the eye sees it stop.

@@ -190,4 +190,4 @@ class Viewer(Node):
             for shot in shots
         ]
         stack = vs.core.std.StackHorizontal([pane.clip for pane in panes])
-        return replace(lead, clip=stack, alpha=None, colour=panes[0].colour)
+        return replace(lead, clip=stack, alpha=None, layers=(), colour=panes[0].colour)

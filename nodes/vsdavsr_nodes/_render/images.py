@@ -104,6 +104,8 @@ class Images:
     def losses(self) -> list[str]:
         name = self.path.suffix
         lost = Plan.of(self.shot, None, "a sequence holds only pictures").lost
+        if not self.shot.clip.fps:
+            lost.append("the variable rate is left out: a sequence has no times; --fps makes it even")
         if self._lost_tags:
             lost.append(f"these tags are left out: {', '.join(self._lost_tags)}: {name} has no place for them")
         return lost + picture_losses(self._source, self.shot, self._holds, name, ".png") + self._timecode_losses()

@@ -16,7 +16,7 @@ from .._media.joining import Joiner
 from .._media.layouts import Layout
 from .._media.movie_out import encode_part
 from .._media.streams import Plan
-from .._media.tags import is_opaque
+from .._media.tags import is_all_or_nothing
 from .._node import KnobError
 from .._nodes.files import Write
 from .._shot import Shot
@@ -126,8 +126,8 @@ class Animation(_Parts):
             lost.append(f"these tags are left out: {', '.join(tags)}: {name} holds only pictures")
         if is_too_fast(self.shot, self._kind):
             lost.append(f"frames are dropped: browsers play {name} at up to {int(1 / self._kind.shortest)} fps")
-        soft = source.alpha is not None and self._kind.muxer == "gif" and source.origin.plays is None
-        if soft and (source.source_alpha is None or not is_opaque(source.source_alpha)):
+        soft = source.alpha is not None and self._kind.muxer == "gif"
+        if soft and (source.source_alpha is None or not is_all_or_nothing(source.source_alpha)):
             lost.append("alpha becomes all or nothing in .gif: try .webp")
         return lost
 
