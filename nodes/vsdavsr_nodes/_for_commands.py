@@ -1,6 +1,6 @@
 """All that the `davsr` command uses of this package, beside its public names."""
 
-from vsdavsr._suffixes import MOVIE_SUFFIXES
+from vsdavsr._for_nodes import MOVIE_SUFFIXES
 
 from ._convert import converted
 from ._graph.compiler import Compiler

@@ -35,6 +35,16 @@ def test_a_pause_that_only_the_length_states():
     assert timing("b.mp4")[-2:] == pytest.approx([0.5, 2.5])
 
 
+def test_a_pause_of_empty_frames_in_avi():
+    assert "variable rate is left out" in convert(lavfi("a.gif", CARD, "-r 10 -frames:v 2 -final_delay 200"), "#.tif")
+    convert("a.gif", "b.avi")
+    convert("b.avi", "c.mp4")
+    assert timing("c.mp4") == pytest.approx([0, 0.1, 2.1], abs=2e-3)
+    Path("b.avi").write_bytes(Path("b.avi").read_bytes()[:-100])
+    with pytest.raises(GraphError, match="cut short"):
+        clip_of("b.avi")
+
+
 @pytest.mark.parametrize("loop", [-1, 0, 2])
 def test_a_gif_keeps_its_loops_and_its_holes(loop):
     moving_hole = (

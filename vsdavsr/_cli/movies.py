@@ -24,7 +24,8 @@ def _name_in_folder(clip: Path, extension: str | None) -> str:
     elif clip.suffix.lower() in _OWN_KIND and is_image(Path(f"a{clip.suffix}")) == pictures:
         suffix = clip.suffix
     if is_image(Path(f"a{suffix}")):
-        return f"{clip.stem}{'' if pictures else '.######'}{suffix}"
+        keeps_name = pictures or suffix.lower() == ".webp"  # which can hold a whole movie
+        return f"{clip.stem}{'' if keeps_name else '.######'}{suffix}"
     pattern = Pattern.of(clip)
     if not pictures or pattern.digits is None:
         return f"{clip.stem}{suffix}"

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import av
+from av.filter import Graph
 
 from vsdavsr._for_nodes import replacing
 
@@ -51,10 +52,10 @@ def _frames(parts: Parts) -> Iterator[tuple[int, av.VideoFrame]]:
 def _paletted(parts: Parts, shot: Shot) -> Iterator[tuple[int, av.VideoFrame]]:
     """One palette serves the whole, so that still areas do not shimmer."""
 
-    def source(graph: av.filter.Graph, width: int, height: int) -> Any:
+    def source(graph: Graph, width: int, height: int) -> Any:
         return graph.add_buffer(width=width, height=height, format="bgra", time_base=Fraction(1))
 
-    graph = av.filter.Graph()
+    graph = Graph()
     graph.link_nodes(source(graph, shot.clip.width, shot.clip.height), graph.add("palettegen"), graph.add("buffersink"))
     graph.configure()
     for index, frame in _frames(parts):
@@ -63,7 +64,7 @@ def _paletted(parts: Parts, shot: Shot) -> Iterator[tuple[int, av.VideoFrame]]:
         _pulled(graph)
     graph.vpush(None)
     palette = graph.vpull()
-    graph = av.filter.Graph()
+    graph = Graph()
     inputs, use = [source(graph, f.width, f.height) for f in (shot.clip, palette)], graph.add("paletteuse")
     for pad, buffer in enumerate(inputs):
         buffer.link_to(use, 0, pad)
@@ -80,8 +81,8 @@ def _paletted(parts: Parts, shot: Shot) -> Iterator[tuple[int, av.VideoFrame]]:
     yield from _pulled(graph)
 
 
-def _pulled(graph: av.filter.Graph) -> list[tuple[int, av.VideoFrame]]:
-    frames = []
+def _pulled(graph: Graph) -> list[tuple[int, av.VideoFrame]]:
+    frames: list[tuple[int, av.VideoFrame]] = []
     while True:
         try:
             frame = graph.vpull()

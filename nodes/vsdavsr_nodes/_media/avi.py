@@ -1,4 +1,4 @@
-"""Writes a picture's shape into an AVI file, which FFmpeg's muxer takes from a field that PyAV cannot set."""
+"""The little of AVI that PyAV cannot reach."""
 
 import struct
 from collections.abc import Iterator
@@ -6,6 +6,7 @@ from fractions import Fraction
 from pathlib import Path
 
 _LIST_HEADER = 12  # its name, its size and its type
+_FRAME_OVERHEAD = 8 + 16  # bytes: its header, and its entry in the index
 _LARGEST_TERM = 65535
 
 
@@ -18,10 +19,20 @@ def _chunks(data: bytes | bytearray, at: int) -> Iterator[tuple[bytes, int, int]
         at = end
 
 
+def ends_near(path: Path, position: int, chunks: int) -> bool:
+    """Whether it is an AVI file of the size that it states, with only empty frames and an index after `position`."""
+    with path.open("rb") as file:
+        head = file.read(_LIST_HEADER)
+    size = path.stat().st_size
+    return (
+        head == struct.pack("<4sI4s", b"RIFF", size - 8, b"AVI ") and size - position <= (chunks + 2) * _FRAME_OVERHEAD
+    )
+
+
 def set_shape(path: Path, width: int, height: int, aspect: Fraction, rate: Fraction) -> None:
     """Adds OpenDML's video properties to the first stream, at the cost of the padding that follows the headers."""
     shape = aspect * Fraction(width, height)
-    shape = shape.limit_denominator(int(_LARGEST_TERM / max(shape, 1)))
+    shape = shape.limit_denominator(int(_LARGEST_TERM / max(shape, Fraction(1))))
     frame = struct.pack(
         "<5I2H3I", 0, 0, round(rate), width, height, shape.denominator, shape.numerator, width, height, 1
     )

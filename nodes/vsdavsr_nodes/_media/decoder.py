@@ -118,7 +118,7 @@ class Decoder:
                 found = next((frame for frame, _ in frames if frame.key_frame), None) if key else None
             except av.FFmpegError:
                 break
-            if found is not None and (number := self._keys.get(found.pts, n + 1)) <= n:
+            if found is not None and found.pts is not None and (number := self._keys.get(found.pts, n + 1)) <= n:
                 self._frames, self._next, self._recent[number] = frames, number + 1, found
                 return
         if self._next > n:
@@ -144,8 +144,8 @@ class Decoder:
         if (shape.width, shape.height) != (width, height):
             wider = shape.aspect * shape.width / shape.height / (self.shape.aspect * width / height)
             across, down = (1 << shift for shift in layout.subsampling)
-            width = max(round(width * min(wider, 1) / across), 1) * across
-            height = max(round(height / max(wider, 1) / down), 1) * down
+            width = max(round(width * min(wider, Fraction(1)) / across), 1) * across
+            height = max(round(height / max(wider, Fraction(1)) / down), 1) * down
         if frame.format.is_rgb and frame.format.components[0].bits < 8:
             frame = frame.reformat(format="rgb24")  # the one way that stretches 5 bits to a full white
         tags = self._tags[self._pix_fmt]

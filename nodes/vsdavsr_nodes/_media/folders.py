@@ -5,8 +5,7 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-from vsdavsr._for_nodes import InputError
-from vsdavsr._suffixes import MOVIE_SUFFIXES
+from vsdavsr._for_nodes import MOVIE_SUFFIXES, InputError
 
 from .packets import is_cover, open_movie
 from .sequence import is_image
@@ -17,7 +16,7 @@ _PLAYLISTS = (".m3u", ".m3u8", ".mpd", ".sdp", ".ffconcat")
 _NAMED = 10  # of the files that are passed over
 
 
-def _is_movie(path: Path) -> bool:
+def is_movie(path: Path) -> bool:
     """One that is named as a movie counts even if it is damaged, so that its fault is reported."""
     if path.suffix.lower() in MOVIE_SUFFIXES:
         return True
@@ -30,7 +29,7 @@ def _is_movie(path: Path) -> bool:
         return False
 
 
-def _sequences(pictures: list[Path]) -> Iterator[tuple[str, list[Path]]]:
+def sequences_among(pictures: list[Path]) -> Iterator[tuple[str, list[Path]]]:
     """Patterns and their files. Of several numbers in a name, the last one that varies counts the frames."""
     left = {path: re.split(r"(\d+)", path.stem) for path in pictures}  # text and numbers in turn
     for place in range(-2, -max(map(len, left.values()), default=0), -2):
@@ -48,9 +47,9 @@ def clips_in(folder: Path) -> list[Path]:
     """Its movies, and its numbered pictures as patterns. A warning names the rest, such as a cover."""
     entries = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
     pictures = {path: None for path in entries if path.is_file() and is_image(path)}
-    clips = [path for path in entries if path.is_file() and path not in pictures and _is_movie(path)]
+    clips = [path for path in entries if path.is_file() and path not in pictures and is_movie(path)]
     used = set(clips)
-    for pattern, files in _sequences(list(pictures)):
+    for pattern, files in sequences_among(list(pictures)):
         clips.append(folder / pattern)
         used.update(files)
     rest = [path.name + "/" * path.is_dir() for path in entries if path not in used]

@@ -39,7 +39,7 @@ _NOT_TAGS = (
     *("oiio:", "tiff:", "openexr:", "jpeg", "png:", "dpx:", "bmp:", "targa:", "webp:", "pnm:", "ICCProfile", "CICP"),
     *("compression", "planarconfig", "Software", "DateTime", "Orientation", "PixelAspectRatio", "ResolutionUnit"),
     *("XResolution", "YResolution", "screenWindow", "chromaticities", "colorInteropID", "acesImageContainerFlag"),
-    *("mdcv_", "clli_", "FramesPerSecond", "smpte:"),
+    *("mdcv_", "clli_", "FramesPerSecond", "framesPerSecond", "gamma", "smpte:"),
     *("Exif:YCbCr", "Exif:ColorSpace", "Exif:Pixel", "Exif:ExifVersion", "Exif:FlashPix"),
 )
 _EXR_PART = ("name", "type", "version", "view", "multiView")

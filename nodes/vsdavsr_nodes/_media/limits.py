@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from vsdavsr._for_nodes import InputError
+from vsdavsr._for_nodes import MAX_OUTPUT_SIDE, InputError
 
-LONGEST_SIDE = 16384
+LONGEST_SIDE = MAX_OUTPUT_SIDE  # so that whatever the filter makes can be read again
 # Beyond this many pixels a frame takes gigabytes, so a file must be large enough to be believed.
 _VAST, _BYTES_OF_VAST = 8192 * 8192, 1 << 20
 

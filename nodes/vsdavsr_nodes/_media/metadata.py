@@ -10,7 +10,9 @@ import av
 # Tags about how one file was made or stored. mkvmerge's statistics no longer fit a trimmed or converted track.
 _TECHNICAL = (
     *("duration", "bps", "number_of_", "_statistics_", "encoder", "software", "vendor_id", "alpha_mode", "timecode"),
-    *("major_brand", "minor_version", "compatible_brands", "itunsmpb", "variant_bitrate"),
+    *("major_brand", "minor_version", "compatible_brands", "itunsmpb", "variant_bitrate", "wmfsdk", "isvbr"),
+    *("uid", "generation_uid", "operational_pattern", "company_name", "product_", "toolkit_", "application_platform"),
+    *("modification_date", "material_package_umid", "file_package_umid", "deviceconformancetemplate"),
 )
 _UNIMPORTANT = ("handler_name", "creation_time")  # of a stream: muxers fill them in themselves
 # ISO 639-2 has two codes for these, and QuickTime knows one of each pair.
@@ -20,7 +22,9 @@ ANY_TAG = "use_metadata_tags"  # the movflag that stores any tag, in place of th
 
 
 def descriptive(tags: Mapping[str, str]) -> dict[str, str]:
-    return {name: value for name, value in tags.items() if value and not name.lower().startswith(_TECHNICAL)}
+    kept = {name: value for name, value in tags.items() if value and not name.lower().startswith(_TECHNICAL)}
+    # FFmpeg joins the two places where QuickTime has it.
+    return kept | ({"creation_time": kept["creation_time"].partition(";")[0]} if "creation_time" in kept else {})
 
 
 @lru_cache(maxsize=64)

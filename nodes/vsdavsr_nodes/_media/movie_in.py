@@ -23,7 +23,6 @@ from .scan import Scan, choose_track, scan
 from .tags import describe, is_opaque
 from .timecode import Timecode
 from .timing import NTSC_FILM, clocked, final_pause, steady_rate, with_holds, without_pulldown
-from .timing import with_clock as with_clock
 
 USUAL_RATE = Fraction(25)  # as FFmpeg assumes
 _CHANGES_NAMED = 3

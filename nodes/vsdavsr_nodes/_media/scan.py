@@ -11,7 +11,7 @@ import av
 from vsdavsr._for_nodes import InputError
 
 from .._node import KnobError
-from . import matroska
+from . import avi, matroska
 from .limits import check_size
 from .packets import demuxed, exact, is_cover, open_movie, video_stream
 
@@ -91,7 +91,7 @@ def scan(path: Path, track: int) -> Scan:
         video = video_stream(movie, track)
         if video.codec_context is None:
             raise InputError(f"{path}: the video cannot be decoded (its codec is unknown)")
-        end, reached, frames, damaged, captions = Fraction(0), 0, 0, False, False
+        end, reached, frames, others, damaged, captions = Fraction(0), 0, 0, 0, False, False
         durations, decoded, key, tick = dict[int, int](), set[int](), None, exact(video.time_base)
         patterns = _CAPTIONS if video.codec_context.name in _CAPTIONED else ()
         try:
@@ -100,6 +100,7 @@ def scan(path: Path, track: int) -> Scan:
                     end = max(end, (packet.pts + (packet.duration or 0)) * exact(packet.time_base))
                 reached = max(reached, (packet.pos or 0) + packet.size)
                 if not packet.size or packet.stream_index != track:
+                    others += 1
                     continue
                 frames, damaged = frames + 1, packet.is_corrupt
                 captions = captions or any(pattern.search(memoryview(packet)) for pattern in patterns)
@@ -114,8 +115,9 @@ def scan(path: Path, track: int) -> Scan:
         # Only some containers state a length that does not come from the data itself.
         stated = Fraction(movie.duration or 0, av.time_base) if movie.duration_estimation_method == "stream" else 0
         missing = stated - end if frames and end < stated - max(2 * end / frames, stated / 200) else Fraction(0)
-        # Matroska often states a final pause only in its length.
-        if not frames or damaged or (missing and not matroska.ends_near(path, reached)):
+        # Matroska and AVI may state a final pause only in their length.
+        pause = missing and (matroska.ends_near(path, reached) or avi.ends_near(path, reached, video.frames + others))
+        if not frames or damaged or (missing and not pause):
             raise InputError(
                 f"{path}: the file is cut short: it ends at {float(end):.2f} s"
                 + (f" of {float(stated):.2f}" if stated else "")

@@ -8,6 +8,7 @@ from typing import Any
 
 import av
 from av.container import OutputContainer
+from av.filter import Graph
 
 from .packets import exact
 
@@ -41,7 +42,7 @@ class _Stretcher:
 
     def __init__(self, first: av.AudioFrame, speed: Fraction) -> None:
         assert first.pts is not None
-        self._graph, self._pts = av.filter.Graph(), round(first.pts / speed)
+        self._graph, self._pts = Graph(), round(first.pts / speed)
         steps = max(math.ceil(abs(math.log2(speed))), 1)  # atempo goes no lower than a half, and skips sound above 2
         self._graph.link_nodes(
             self._graph.add_abuffer(

@@ -72,13 +72,12 @@ class Plan:
         if stream.index in shot.origin.stills and routes.holds_cover(container, stream):
             self.covers.append(stream.index)
             return
+        ways = routes.ways_for(stream, container or "", shot.speed)
         if is_picture:
             self._add_stream_tags(stream, container, refusal)
             if not shot.origin.captions:
                 return
             name, ways = "the closed captions", [routes.captions_as_text]
-        else:
-            ways = list(routes.ways_for(stream, container or "", shot.speed))
         if not shot.in_step and stream.type != "attachment" and ways:
             ways, refusal = [], "the picture was retimed"
         way = next((way for way in ways if container and _works(way, container, stream, shot)), None)
@@ -102,7 +101,9 @@ class Plan:
 
     def _add_tags(self, shot: Shot, container: str, refusal: str) -> None:
         lost = metadata.lost_tags(container, shot.origin.tags)
-        if lost and container in ("mp4", "mov") and not self.covers:
+        # Most players show only the iTunes tags, so those are never given up for the rest.
+        for_itunes = any(not name.startswith(("creation_time", "location")) for name in shot.origin.tags.keys() - lost)
+        if lost and container in ("mp4", "mov") and not (self.covers or for_itunes):
             fewer = metadata.lost_tags(container, shot.origin.tags, flag=metadata.ANY_TAG)
             lost, self.movflag = (fewer, metadata.ANY_TAG) if len(fewer) < len(lost) else (lost, "")
         if lost:

@@ -89,6 +89,7 @@ class Wipe(Node):
         result = replace(
             lead, clip=wiped.clip, alpha=wiped.alpha, colour=wiped.colour, premultiplied=wiped.premultiplied
         )
+        result = replace(result, layers=first.layers, source_alpha=None)
         return in_format_of(result, lead) if (lead.clip.width, lead.clip.height) == (width, height) else result
 
 
