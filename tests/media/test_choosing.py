@@ -133,6 +133,8 @@ def test_names_that_are_not_utf8(davsr):
     Path(lavfi("a.mkv", CARD, "-frames:v 2 -c:v ffv1")).rename(f"{name}/{name}.mkv")
     convert(f"{name}/{name}.mkv", f"{name}/{name}.#.png")
     convert(f"{name}/{name}.#.png", f"{name}.mkv", codec="ffv1")
+    davsr("run", f"{name}.mkv", "plain.mkv", *TINY)
+    assert len(frames("plain.mkv")) == 2
     Path(f"{name}/{name}.2.png").rename("b.png")
     assert np.abs(frames(f"{name}.mkv", "rgb24")[1] - load("b.png")[1]).max() < 1e-6
 

@@ -14,6 +14,7 @@ from helpers import ROOT, ffmpeg
 from vsdavsr_nodes._for_commands import WRITABLE
 
 SEQUENCES = (".png", ".tif", ".tiff", ".dpx", ".exr", ".jpg", ".jpeg")
+ALIASES = (".m4v", ".tiff", ".jpeg")
 # The word by which a warning names each thing.
 NAMED_AS = {
     "sound": "audio",
@@ -119,7 +120,8 @@ def inputs(tmp_path_factory):
 
 INPUTS = [f"a.{kind}" for kind in ("mkv", "mp4", "mov", "webm", "avi", "ts", "gif", "apng")]
 INPUTS += [f"#.{kind}" for kind in ("png", "tif", "dpx", "jpg", "webp", "tga", "bmp", "exr")]
-OUTPUTS = [f"{'#' if suffix in SEQUENCES else 'b'}{suffix}" for suffix in WRITABLE] + ["#.webp"]
+OUTPUTS = [f"{'#' if suffix in SEQUENCES else 'b'}{suffix}" for suffix in WRITABLE if suffix not in ALIASES]
+OUTPUTS += ["#.webp"]
 
 
 def test_the_inputs_have_everything_between_them(inputs):

@@ -3,6 +3,7 @@
 tests/stored/render-1-files has that release's first part of each, and its whole result.
 """
 
+import os
 import shutil
 
 import av
@@ -14,6 +15,7 @@ from helpers import ROOT
 from vsdavsr_nodes import Graph, Read, Write
 
 STORED = ROOT / "tests/stored/render-1-files"
+BEGUN_AT = 1798010429764775359  # a record knows a sequence by its dates, which a checkout loses
 
 
 def described(path):
@@ -32,7 +34,8 @@ def described(path):
 )
 def test_a_begun_render_keeps_its_pictures_and_encoding(davsr, source, target, knobs):
     shutil.copytree(STORED / "begun", ".", dirs_exist_ok=True)
-    Graph({"Read": Read(file=STORED / source, **knobs), "Write": Write(input="Read", file=target)}).save("graph.yaml")
+    os.utime(shutil.copy(STORED / source, source), ns=(BEGUN_AT, BEGUN_AT))
+    Graph({"Read": Read(file=source, **knobs), "Write": Write(input="Read", file=target)}).save("graph.yaml")
     result = target.replace("#", "8")
     assert "1 of 2 parts are finished" in davsr("render", "graph.yaml", "--resume").err
     assert described(result) == described(STORED / "whole" / result)

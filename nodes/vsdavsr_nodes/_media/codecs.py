@@ -3,6 +3,7 @@
 import io
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import av
@@ -73,9 +74,14 @@ class Encoder:
         return {"libx265": "hvc1", "prores_ks": "ap4h" if self.layout.subsampling == (0, 0) else "apch"}.get(self.codec)
 
 
-def holds(container: str, codec: av.Codec) -> bool:
+@cache
+def _codecs_of(container: str) -> frozenset[str]:
     with av.open(io.BytesIO(), "w", format=container) as probe:
-        return bool({codec.name, codec.canonical_name} & probe.supported_codecs)
+        return frozenset(probe.supported_codecs)
+
+
+def holds(container: str, codec: av.Codec) -> bool:
+    return bool({codec.name, codec.canonical_name} & _codecs_of(container))
 
 
 def _default_codecs(container: str, shot: Shot, deep: bool) -> list[str]:

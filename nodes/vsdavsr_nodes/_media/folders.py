@@ -13,6 +13,8 @@ from .sequence import is_image
 # FFmpeg shows text and single pictures as video too, and follows playlists to other files.
 _NO_MOVIES = re.compile(r"tty|bin|xbin|adf|idf|image2.*|.*_pipe|ico|hls|dash|concat|imf")
 _PLAYLISTS = (".m3u", ".m3u8", ".mpd", ".sdp", ".ffconcat")
+_PHOTOGRAPHS = ("heic", "heix", "mif1", "avif", "crx ")  # brands of MP4 that hold a still
+_GUESS = 25  # FFmpeg's score for a format that it is unsure of
 _NAMED = 10  # of the files that are passed over
 
 
@@ -24,7 +26,9 @@ def is_movie(path: Path) -> bool:
         return False
     try:
         with open_movie(path, decoding=False) as movie:
-            return not _NO_MOVIES.fullmatch(movie.format.name) and not all(map(is_cover, movie.streams.video))
+            photograph = movie.metadata.get("major_brand") in _PHOTOGRAPHS
+            known = movie.probe_score > _GUESS and not (photograph or _NO_MOVIES.fullmatch(movie.format.name))
+            return known and not all(map(is_cover, movie.streams.video))
     except InputError:
         return False
 

@@ -56,7 +56,8 @@ def _frames(path: Path, track: int, tags: MovieTags, wanted: slice, as_fields: b
             places += [f"{len(changes) - _CHANGES_NAMED} more times"] * (len(changes) > _CHANGES_NAMED)
             fitted = f"all frames are fitted into {clip.width}x{clip.height}"
             warnings.warn(f"the size of {path.name} changes {', and '.join(places)}: {fitted}", stacklevel=1)
-    return clip.std.SetFrameProps(_SARNum=aspect.numerator, _SARDen=aspect.denominator) if aspect else clip
+    shape = {"_SARNum": aspect.numerator, "_SARDen": aspect.denominator} if aspect else {}
+    return clip.std.SetFrameProps(**shape, **tags.colour_props)
 
 
 def _timed(shot: Shot, packets: Scan) -> Shot:

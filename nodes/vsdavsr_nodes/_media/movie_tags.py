@@ -27,6 +27,7 @@ _UNKEPT = {
     "stereo_3d": "3D layout",
     "stereo3d": "3D layout",
 }
+_NO_CODE = (0, 2, 3)  # in H.273: reserved or RGB, unspecified, and reserved
 _BOTTOM_FIRST = (3, 5)  # AVFieldOrder
 _ANIMATIONS = ("gif", "apng", "webp_anim")
 _LOOP_SEARCH = 4096  # bytes: a GIF's loop count follows its palette
@@ -40,6 +41,7 @@ class MovieTags:
     aspect: Fraction
     orientation: Orientation
     crop: tuple[int, int, int, int]  # left, right, top and bottom, which players hide
+    colour_props: dict[str, int]  # what the container says of colour, where the frames say nothing
     profile: bytes
     hdr: mastering.Props
     tags: dict[str, str]
@@ -73,6 +75,12 @@ def _is_irregular(video: av.VideoStream, frame: av.VideoFrame) -> bool:
     return bool(has_side_alpha(video) or mixed or frame.width % (1 << across) or frame.height % (1 << down))
 
 
+def _container_colour(video: av.VideoStream, frame: av.VideoFrame) -> dict[str, int]:
+    names = {"_Transfer": "color_trc", "_Primaries": "color_primaries", "_Matrix": "colorspace"}
+    unsaid = {prop: name for prop, name in names.items() if getattr(frame, name) in _NO_CODE}
+    return {prop: code for prop, name in unsaid.items() if (code := getattr(video.codec_context, name)) not in _NO_CODE}
+
+
 def read_tags(path: Path, track: int) -> MovieTags:
     frame, _ = next(decoded(path, track), (None, None))
     if frame is None:
@@ -94,6 +102,7 @@ def read_tags(path: Path, track: int) -> MovieTags:
             aspect=exact(video.sample_aspect_ratio),  # the container's, which overrules the codec's
             orientation=Orientation.of_matrix(matrix) if matrix else Orientation(),
             crop=(left, right, top, bottom) if left + right < frame.width and top + bottom < frame.height else (0,) * 4,
+            colour_props=_container_colour(video, frame),
             profile=side.get("icc_profile", b""),
             hdr=mastering.of_side_data(
                 side.get("mastering_display_metadata", b""), side.get("content_light_level", b"")
