@@ -13,7 +13,7 @@ from .._graph.compiler import one_line
 from .._graph.graph import read_bytes, rebased
 from .._graph.rewrite import Described, fresh, rewritten
 from .._graph.text import decode, parse
-from .._media.folders import _is_movie, _sequences
+from .._media.folders import is_movie, sequences_among
 from .document import Document
 from .entries import Entries, Entry, entries_in
 
@@ -22,7 +22,7 @@ _LOSSLESS_PICTURES = (".exr", ".dpx", ".tif", ".tiff", ".png")
 
 
 def is_footage(path: Path) -> bool:
-    return path.suffix.lower() not in GRAPH_SUFFIXES and (path.is_dir() or is_image(path) or _is_movie(path))
+    return path.suffix.lower() not in GRAPH_SUFFIXES and (path.is_dir() or is_image(path) or is_movie(path))
 
 
 def clips_at(path: Path) -> list[Path]:
@@ -32,7 +32,7 @@ def clips_at(path: Path) -> list[Path]:
     if not (path.is_file() and is_image(path)):
         return [path]
     alike = [other for other in path.parent.iterdir() if other.suffix == path.suffix]
-    return [next((path.with_name(pattern) for pattern, files in _sequences(alike) if path in files), path)]
+    return [next((path.with_name(pattern) for pattern, files in sequences_among(alike) if path in files), path)]
 
 
 def _starter(clip: Path) -> dict[str, Entry]:
