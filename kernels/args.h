@@ -52,10 +52,11 @@ struct Resample {
 
 // out = offset + Σ weight[j] * source[j](stride * (pixel + scale * flow[j])), sampled bicubically.
 // Flows, weights and offset are `scale` times smaller than out. Sources without a flow stay put.
+// With a `cell` of 2, each 2x2 pixels share one flow, and so one patch and one filter.
 struct Blend {
   View sources[kMaxSources];
   View flows, weights, offset, out;
-  int scale, stride;
+  int scale, stride, cell;
 };
 
 // Here `forward.out` holds the gradient of the output.
@@ -87,20 +88,6 @@ struct Unpack {
   int scale;
 };
 
-// Divides by (rows[y] * columns[x] + alpha) in the DCT-II basis, given and giving the FFT of the
-// even-odd reordered signal. Channels hold pairs of real and imaginary parts; `rows` and `columns`
-// hold an eigenvalue, a cosine and a sine for each frequency.
-struct Spectral {
-  View spectrum, out;
-  const float *rows, *columns, *alpha;
-};
-
-// The channels of each part, side by side.
-struct Join {
-  View parts[kMaxSources], out;
-  int count;
-};
-
 // out = clamp(weights · pixel + zero), rounded if out holds integers: one plane of an output frame.
 // Bands with any taps resize it on the way.
 struct Project {
@@ -110,7 +97,8 @@ struct Project {
 };
 
 enum class Op : std::int32_t {
-  load, sample, store, constant, offset, scale, add, subtract, multiply, divide, minimum, maximum, absolute, root, exponential
+  load, sample, store, constant, offset, scale, add, subtract, multiply, divide, minimum, maximum, absolute, root, exponential,
+  squash, scale_add
 };
 
 // `to`, `a` and `b` are registers; for a load, `a` and `b` are how far to look across and down.

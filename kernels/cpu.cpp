@@ -64,9 +64,7 @@ template void run_rows(const Deform&, int, int64_t, int64_t);
 template void run_rows(const DeformBackward&, int, int64_t, int64_t);
 template void run_rows(const Pack&, int, int64_t, int64_t);
 template void run_rows(const Unpack&, int, int64_t, int64_t);
-template void run_rows(const Join&, int, int64_t, int64_t);
 template void run_rows(const Project&, int, int64_t, int64_t);
 template void run_rows(const Program&, int, int64_t, int64_t);
-template void run_rows(const Spectral&, int, int64_t, int64_t);
 
 }  // namespace davsr

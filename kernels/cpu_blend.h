@@ -1,84 +1,9 @@
 // The vector kernels that warp and blend pictures, forward and backward.
 #pragma once
 
-#include <algorithm>
-
-#include "simd.h"
+#include "cpu_cells.h"
 
 namespace davsr {
-
-// Bilinear enlargement of a small field, a row at a time, and its adjoint.
-class Enlarger {
- public:
-  Enlarger(int width, int scale) : width_(width), scale_(scale), line_(4 * (width + 2)) {}
-
-  DAVSR_INLINE void plane(const View& field, int n, int c, Between y, float* to) {
-    const float *top = field.at(n, c, y.first, 0), *bottom = field.at(n, c, y.second, 0);
-    float* line = line_.data() + 1;
-    const int width = width_;
-    prefetch(bottom + field.sh, width);
-    for (int x = 0; x < width; ++x) line[x] = top[x] + (bottom[x] - top[x]) * y.share;
-    line[-1] = line[0], line[width] = line[width - 1];
-    stretch<1>(line, to);
-  }
-
-  DAVSR_INLINE void pixels(const View& field, int n, Between y, float* to) {
-    float* line = line_.data() + 4;
-    const int width = width_;
-    for (int c = 0; c < 4; ++c) {
-      const float *top = field.at(n, c, y.first, 0), *bottom = field.at(n, c, y.second, 0);
-      prefetch(bottom + field.sh, width);
-      for (int x = 0; x < width; ++x) line[4 * x + c] = top[x] + (bottom[x] - top[x]) * y.share;
-    }
-    put<4>(line - 4, get<4>(line)), put<4>(line + 4 * width, get<4>(line + 4 * width - 4));
-    stretch<4>(line, to);
-  }
-
-  DAVSR_INLINE void adjoint(const float* from, int step, const View& field, int n, int c, Between y) {
-    float* line = line_.data() + 1;
-    std::fill(line - 1, line + width_ + 1, 0.f);
-    for (int phase = 0; phase < scale_; ++phase) {
-      const float shift = (phase + 0.5f) / scale_ - 0.5f, share = std::fabs(shift);
-      float* side = line + (shift < 0 ? -1 : 1);
-      for (int x = 0; x < width_; ++x) line[x] += (1 - share) * from[(x * scale_ + phase) * step];
-      for (int x = 0; x < width_; ++x) side[x] += share * from[(x * scale_ + phase) * step];
-    }
-    line[0] += line[-1], line[width_ - 1] += line[width_];
-    float *top = field.at(n, c, y.first, 0), *bottom = field.at(n, c, y.second, 0);
-    for (int x = 0; x < width_; ++x) top[x] += (1 - y.share) * line[x];
-    for (int x = 0; x < width_; ++x) bottom[x] += y.share * line[x];
-  }
-
- private:
-  template <int Channels, int Scale>
-  DAVSR_INLINE void stretch_by(const float* __restrict line, float* __restrict to) {
-    const int width = width_;
-    for (int x = 0; x < width; ++x) {
-      DAVSR_UNROLL
-      for (int phase = 0; phase < Scale; ++phase) {
-        const float shift = (phase + 0.5f) / Scale - 0.5f;
-        DAVSR_UNROLL
-        for (int c = 0; c < Channels; ++c) {
-          const float here = line[x * Channels + c], side = line[(x + (shift < 0 ? -1 : 1)) * Channels + c];
-          to[(x * Scale + phase) * Channels + c] = here + (side - here) * std::fabs(shift);
-        }
-      }
-    }
-  }
-
-  template <int Channels>
-  DAVSR_INLINE void stretch(const float* line, float* to) {
-    switch (scale_) {
-      case 1: return stretch_by<Channels, 1>(line, to);
-      case 2: return stretch_by<Channels, 2>(line, to);
-      case 3: return stretch_by<Channels, 3>(line, to);
-      default: return stretch_by<Channels, 4>(line, to);
-    }
-  }
-
-  int width_, scale_;
-  std::vector<float> line_;
-};
 
 // Where one output row samples one source: the corner of each 4x4 patch, and the place within it.
 struct Patches {
@@ -133,23 +58,6 @@ struct Across {
   }
 };
 
-// A picture of a batch, held by value so that stores cannot alias its fields.
-struct Picture {
-  float* data;
-  int h, w;
-  int64_t pitch;
-
-  DAVSR_INLINE Picture(const View& v, int n) : data(v.at(n, 0, 0, 0)), h(v.h), w(v.w), pitch(v.sh) {}
-  DAVSR_INLINE bool holds(int top, int left) const { return top >= 0 && left >= 0 && top + 4 <= h && left + 4 <= w; }
-  DAVSR_INLINE float* near(int y, int x) const { return data + clamp(y, h) * pitch + 4 * clamp(x, w); }
-  // The 4x4 patch at a corner: in place, or in `spare` with the border repeated.
-  DAVSR_INLINE const float* patch(int top, int left, float* spare, int64_t& step) const {
-    if (__builtin_expect(holds(top, left), 1)) return step = pitch, data + top * pitch + 4 * left;
-    for (int i = 0; i < 16; ++i) put<4>(spare + 4 * i, get<4>(near(top + i / 4, left + i % 4)));
-    return step = 16, spare;
-  }
-};
-
 // A patch, weighted down and across; its pixels are still to be added up.
 template <int Lanes>
 DAVSR_INLINE Vec<Lanes> weighted(const Across<Lanes>& across, const float* patch, int64_t step, float fx, const float* down, int width) {
@@ -199,15 +107,9 @@ DAVSR_INLINE void add_warped(const Picture source, const Patches& p, int width, 
   }
 }
 
-DAVSR_INLINE void add_still(const float* __restrict from, const float* __restrict weight, int width, float* __restrict to) {
-  for (int x = 0; x < width; ++x) {
-    DAVSR_UNROLL
-    for (int c = 0; c < 4; ++c) to[4 * x + c] += weight[x] * from[4 * x + c];
-  }
-}
-
 template <int Lanes>
 DAVSR_INLINE void rows(const Blend& a, int64_t begin, int64_t end) {
+  if (a.cell == 2) return cell_rows<Lanes>(a, begin, end);
   const int width = a.out.w;
   Enlarger enlarger(a.weights.w, a.scale);
   Patches p(width);
@@ -283,6 +185,7 @@ DAVSR_INLINE void unwarp(const Picture source, const Picture into, Patches& p, i
 template <int Lanes>
 DAVSR_INLINE void rows(const BlendBackward& grad, int64_t begin, int64_t end) {
   const Blend& a = grad.forward;
+  if (a.cell == 2) return cell_items<Lanes>(grad, begin, end);
   const int width = a.out.w;
   Enlarger enlarger(a.weights.w, a.scale);
   Patches p(width);

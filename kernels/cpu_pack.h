@@ -54,29 +54,4 @@ DAVSR_INLINE void rows(const Unpack& a, int64_t begin, int64_t end) {
   }
 }
 
-// Copies `count` pixels of `bytes` each to places `step` apart, from byte `done` on, in the widest moves that fit.
-template <int Width>
-DAVSR_INLINE void copy_columns(const char* from, char* to, int bytes, int step, int count, int done) {
-  for (; done + Width <= bytes; done += Width) {
-    for (int x = 0; x < count; ++x) std::memcpy(to + x * step + done, from + x * bytes + done, Width);
-  }
-  if constexpr (Width > 8) copy_columns<Width / 2>(from, to, bytes, step, count, done);
-}
-
-template <int Lanes>
-DAVSR_INLINE void rows(const Join& a, int64_t begin, int64_t end) {
-  constexpr int kPixels = 64;
-  const int size = a.out.type == Type::f32 ? 4 : 2, step = a.out.c * size;
-  for (int64_t first = begin * a.out.w; first < end * a.out.w; first += kPixels) {
-    const int count = std::min<int64_t>(kPixels, end * a.out.w - first);
-    char* to = static_cast<char*>(a.out.data) + first * step;
-    for (int j = 0; j < a.count; to += a.parts[j++].c * size) {
-      const int bytes = a.parts[j].c * size;
-      const char* from = static_cast<char*>(a.parts[j].data) + first * bytes;
-      prefetch(from + kPixels * bytes, kPixels * bytes);
-      copy_columns<64>(from, to, bytes, step, count, 0);
-    }
-  }
-}
-
 }  // namespace davsr

@@ -8,10 +8,19 @@
 
 namespace davsr {
 
+template <int Lanes>
 DAVSR_INLINE void weigh_channels(const Project& a, const float* __restrict from, float* __restrict to) {
   const float red = a.weights[0], green = a.weights[1], blue = a.weights[2], alpha = a.weights[3];
   const int width = a.picture.w;
-  for (int x = 0; x < width; ++x) to[x] = red * from[4 * x] + green * from[4 * x + 1] + blue * from[4 * x + 2] + alpha * from[4 * x + 3];
+  constexpr int kLanes = std::min(Lanes, 8);
+  int x = 0;
+  for (; x + kLanes <= width; x += kLanes) {
+    Vec<kLanes> v[4];
+    get_channels<kLanes>(from + 4 * x, 4, v);
+    prefetch(from + 4 * (x + width), 4 * kLanes);
+    put<kLanes>(to + x, red * v[0] + green * v[1] + blue * v[2] + alpha * v[3]);
+  }
+  for (; x < width; ++x) to[x] = red * from[4 * x] + green * from[4 * x + 1] + blue * from[4 * x + 2] + alpha * from[4 * x + 3];
 }
 
 template <class T>
@@ -82,7 +91,7 @@ DAVSR_INLINE void rows(const Project& a, int64_t begin, int64_t end) {
   std::vector<float> line(std::max(width, a.picture.w));
   if (!taps) {
     for (int64_t row = begin; row < end; ++row) {
-      weigh_channels(a, a.picture.at(row / a.out.h, 0, row % a.out.h, 0), line.data());
+      weigh_channels<Lanes>(a, a.picture.at(row / a.out.h, 0, row % a.out.h, 0), line.data());
       store_row(a, row / a.out.h, row % a.out.h, line.data());
     }
     return;
@@ -98,7 +107,7 @@ DAVSR_INLINE void rows(const Project& a, int64_t begin, int64_t end) {
       if (held[i % taps] == wanted) continue;
       held[i % taps] = wanted;
       float* slot = &ring[i % taps * width];
-      weigh_channels(a, a.picture.at(n, 0, i, 0), line.data());
+      weigh_channels<Lanes>(a, a.picture.at(n, 0, i, 0), line.data());
       resize(line.data(), slot);
       std::copy_n(slot, width, slot + taps * width);
     }

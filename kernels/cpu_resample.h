@@ -1,4 +1,4 @@
-// The vector kernels of the data step: banded resampling and the spectral solve.
+// The vector kernel of banded resampling.
 #pragma once
 
 #include <algorithm>
@@ -81,23 +81,6 @@ DAVSR_INLINE void rows(const Resample& a, int64_t begin, int64_t end) {
       case 16: mix_columns<Lanes, 16>(band, a.columns.start, a.out.w, line.data(), base, to); break;
       case 32: mix_columns<Lanes, 32>(band, a.columns.start, a.out.w, line.data(), base, to); break;
       default: mix_columns<Lanes, 0>(band, a.columns.start, a.out.w, line.data(), base, to);
-    }
-  }
-}
-
-template <int Lanes>
-DAVSR_INLINE void rows(const Spectral& a, int64_t begin, int64_t end) {
-  for (int64_t row = begin; row < end; ++row) {
-    const int n = row / a.out.h, y = row % a.out.h;
-    for (int x = 0; x < a.out.w; ++x) {
-      const Mirrors m = mirrors(a, n, y, x);
-      Pixel sum = {};
-      DAVSR_UNROLL
-      for (int i = 0; i < 4; ++i) {
-        const Pixel p = get<4>(a.spectrum.at(n, 0, m.y[i], m.x[i]));
-        sum += m.real[i] * p + m.imaginary[i] * Pixel{-p[1], p[0], -p[3], p[2]};
-      }
-      put<4>(a.out.at(n, 0, y, x), sum);
     }
   }
 }

@@ -24,8 +24,6 @@ template const char* launch(const Blend&, void*);
 template const char* launch(const Deform&, void*);
 template const char* launch(const Pack&, void*);
 template const char* launch(const Unpack&, void*);
-template const char* launch(const Join&, void*);
-template const char* launch(const Spectral&, void*);
 template const char* launch(const Project&, void*);
 template const char* launch(const Program&, void*);
 

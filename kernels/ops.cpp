@@ -18,14 +18,9 @@ bool cells(const View& v) { return v.type != Type::f16 && v.sc == 1 && v.sw == v
 
 // Whether the vector kernels know this layout.
 bool suits(const Resample& a) { return picture(a.source) && picture(a.base) && picture(a.out); }
-bool suits(const Spectral& a) { return picture(a.spectrum) && picture(a.out); }
 bool suits(const Pack& a) { return picture(a.picture) && planes(a.gain) && planes(a.centre) && cells(a.cells); }
 bool suits(const Unpack& a) { return picture(a.picture) && picture(a.base) && planes(a.gain) && cells(a.cells); }
 bool suits(const Project& a) { return picture(a.picture) && a.out.sw == 1 && a.out.type != Type::f16 && a.out.type != Type::bf16; }
-bool suits(const Join& a) {
-  const auto dense = [](const View& v) { return cells(v) && v.c % 4 == 0 && v.sh == v.w * v.c && v.sn == v.h * v.sh; };
-  return dense(a.out) && std::all_of(a.parts, a.parts + a.count, dense);
-}
 bool suits(const Program& a) {
   return std::none_of(a.tensors, a.tensors + kMaxTensors, [](const View& v) { return v.type == Type::f16; });
 }
@@ -82,12 +77,13 @@ void resample(Tensor source, Tensor row_start, Tensor row_weight, Tensor column_
 }
 
 Blend blend_args(const Tensors& sources, const Maybe& flows, const Tensor& weights, const Maybe& offset,
-                 int64_t scale, int64_t stride, const Tensor& out) {
+                 int64_t scale, int64_t stride, int64_t cell, const Tensor& out) {
   const View w = view(weights), f = view(flows), o = view(out);
   STD_TORCH_CHECK(w.c <= kMaxSources && (sources.size() == 1 || int(sources.size()) == w.c), "wrong number of sources");
   STD_TORCH_CHECK(scale >= 1 && scale <= 4 && f.c % 2 == 0 && f.c <= 2 * w.c, "wrong scale or number of flows");
+  STD_TORCH_CHECK(cell == 1 || (cell == 2 && scale % 2 == 0 && stride == 1), "cells need an even scale");
   Blend a{{}, shaped(f, w.n, f.c, w.h, w.w), w, shaped(view(offset), w.n, o.c, w.h, w.w),
-          shaped(o, w.n, o.c, w.h * scale, w.w * scale), int(scale), int(stride)};
+          shaped(o, w.n, o.c, w.h * scale, w.w * scale), int(scale), int(stride), int(cell)};
   for (int j = 0; j < w.c; ++j) {
     const int step = 2 * j < f.c ? stride : 1;
     a.sources[j] = shaped(view(sources[j % sources.size()]), o.n, o.c, o.h * step, o.w * step);
@@ -95,15 +91,15 @@ Blend blend_args(const Tensors& sources, const Maybe& flows, const Tensor& weigh
   return a;
 }
 
-void blend(Tensors sources, Maybe flows, Tensor weights, Maybe offset, int64_t scale, int64_t stride, Tensor out,
-           int64_t target) {
-  run(blend_args(sources, flows, weights, offset, scale, stride, out), out, target, out.size(2));
+void blend(Tensors sources, Maybe flows, Tensor weights, Maybe offset, int64_t scale, int64_t stride, int64_t cell,
+           Tensor out, int64_t target) {
+  run(blend_args(sources, flows, weights, offset, scale, stride, cell, out), out, target, out.size(2) / cell);
 }
 
 void blend_backward(Tensor gradient, Tensors sources, Maybe flows, Tensor weights, int64_t scale, int64_t stride,
-                    Tensors d_sources, Maybe d_flows, Tensor d_weights, Maybe d_offset, int64_t target) {
-  const Blend forward = blend_args(sources, flows, weights, std::nullopt, scale, stride, gradient);
-  const Blend d = blend_args(d_sources, d_flows, d_weights, d_offset, scale, stride, gradient);
+                    int64_t cell, Tensors d_sources, Maybe d_flows, Tensor d_weights, Maybe d_offset, int64_t target) {
+  const Blend forward = blend_args(sources, flows, weights, std::nullopt, scale, stride, cell, gradient);
+  const Blend d = blend_args(d_sources, d_flows, d_weights, d_offset, scale, stride, cell, gradient);
   STD_TORCH_CHECK(suits(forward) && suits(d), "blend_backward needs interleaved fp32 pictures");
   BlendBackward args{forward, {}, d.flows, d.weights, d.offset};
   std::copy_n(d.sources, kMaxSources, args.sources);
@@ -140,26 +136,6 @@ void unpack(Tensor cells, Tensor gain, Maybe base, int64_t scale, Tensor out, in
   const View g = view(gain), o = shaped(view(out), g.n, 4, g.h * scale, g.w * scale);
   const Unpack args{shaped(view(cells), g.n, 3 * scale * scale, g.h, g.w), g, shaped(view(base), o.n, 4, o.h, o.w), o, int(scale)};
   run(args, out, target, g.h);
-}
-
-void spectral(Tensor spectrum, Tensor rows, Tensor columns, Tensor alpha, Tensor out, int64_t target) {
-  const View o = view(out);
-  const Spectral args{shaped(view(spectrum), o.n, 4, o.h, o.w), o, floats(rows, 3 * o.h), floats(columns, 3 * o.w), floats(alpha, o.n)};
-  run(args, out, target, o.h);
-}
-
-void join(Tensors parts, Tensor out, int64_t target) {
-  STD_TORCH_CHECK(parts.size() <= kMaxSources, "too many parts");
-  Join args{{}, view(out), 0};
-  int channels = 0;
-  for (const Tensor& part : parts) {
-    const View v = view(part);
-    STD_TORCH_CHECK(v.type == args.out.type, "the parts differ in type");
-    args.parts[args.count++] = shaped(v, args.out.n, v.c, args.out.h, args.out.w);
-    channels += v.c;
-  }
-  shaped(args.out, args.out.n, channels, args.out.h, args.out.w);
-  run(args, out, target, args.out.h);
 }
 
 void project(Tensor picture, std::vector<double> terms, double low, double high, Tensors bands, Tensor out, int64_t target) {
@@ -202,17 +178,15 @@ bool has_cuda() {
 STABLE_TORCH_LIBRARY(vsdavsr, m) {
   m.def("resample(Tensor source, Tensor row_start, Tensor row_weight, Tensor column_start, Tensor column_weight, "
         "Tensor? base, float gain, Tensor(a!) out, int target) -> ()");
-  m.def("blend(Tensor[] sources, Tensor? flows, Tensor weights, Tensor? offset, int scale, int stride, "
+  m.def("blend(Tensor[] sources, Tensor? flows, Tensor weights, Tensor? offset, int scale, int stride, int cell, "
         "Tensor(a!) out, int target) -> ()");
-  m.def("blend_backward(Tensor gradient, Tensor[] sources, Tensor? flows, Tensor weights, int scale, int stride, "
+  m.def("blend_backward(Tensor gradient, Tensor[] sources, Tensor? flows, Tensor weights, int scale, int stride, int cell, "
         "Tensor(a!)[] d_sources, Tensor(b!)? d_flows, Tensor(c!) d_weights, Tensor(d!)? d_offset, int target) -> ()");
   m.def("deform(Tensor source, Tensor flows, Tensor? masks, Tensor(a!) out, int target) -> ()");
   m.def("deform_backward(Tensor gradient, Tensor source, Tensor flows, Tensor? masks, Tensor(a!) d_source, "
         "Tensor(b!) d_flows, Tensor(c!) d_masks, int target) -> ()");
   m.def("pack(Tensor picture, Tensor gain, Tensor? centre, int scale, Tensor(a!) out, int target) -> ()");
   m.def("unpack(Tensor cells, Tensor gain, Tensor? base, int scale, Tensor(a!) out, int target) -> ()");
-  m.def("spectral(Tensor spectrum, Tensor rows, Tensor columns, Tensor alpha, Tensor(a!) out, int target) -> ()");
-  m.def("join(Tensor[] parts, Tensor(a!) out, int target) -> ()");
   m.def("project(Tensor picture, float[] terms, float low, float high, Tensor[] bands, Tensor(a!) out, int target) -> ()");
   m.def("program(Tensor code, Tensor[] inputs, Tensor(a!)[] outputs, int target) -> ()");
   m.def("level() -> int");
@@ -230,10 +204,8 @@ static void forward_ops(torch::stable::detail::StableLibrary& m) {
   m.impl("deform", TORCH_BOX(&deform));
   m.impl("pack", TORCH_BOX(&pack));
   m.impl("unpack", TORCH_BOX(&unpack));
-  m.impl("join", TORCH_BOX(&join));
   m.impl("project", TORCH_BOX(&project));
   m.impl("program", TORCH_BOX(&program));
-  m.impl("spectral", TORCH_BOX(&spectral));
 }
 
 STABLE_TORCH_LIBRARY_IMPL(vsdavsr, CUDA, m) { forward_ops(m); }

@@ -111,8 +111,9 @@ DAVSR_HD float element(const Blend& a, int n, int c, int y, int x) {
   for (int j = 0; j < a.weights.c; ++j) {
     float value;
     if (2 * j < a.flows.c) {
-      const float dx = bilinear(a.flows, n, 2 * j, row, column);
-      const float dy = bilinear(a.flows, n, 2 * j + 1, row, column);
+      const Between down = enlarged(y / a.cell, a.scale / a.cell, a.weights.h);
+      const Between across = enlarged(x / a.cell, a.scale / a.cell, a.weights.w);
+      const float dx = bilinear(a.flows, n, 2 * j, down, across), dy = bilinear(a.flows, n, 2 * j + 1, down, across);
       value = bicubic(a.sources[j], n, c, a.stride * (y + a.scale * dy), a.stride * (x + a.scale * dx));
     } else {
       value = load(a.sources[j], n, c, y, x);
@@ -144,47 +145,12 @@ DAVSR_HD float element(const Unpack& a, int n, int c, int y, int x) {
   return base + load(a.gain, n, 0, row, column) * load(a.cells, n, cell * 3 + c, row, column);
 }
 
-DAVSR_HD float element(const Join& a, int n, int c, int y, int x) {
-  const View* part = a.parts;
-  while (c >= part->c) c -= part++->c;
-  return load(*part, n, c, y, x);
-}
-
 DAVSR_HD float element(const Project& a, int n, int, int y, int x) {
   float sum = a.zero;
   for (int c = 0; c < 4; ++c) {
     sum += a.weights[c] * (a.rows.taps ? banded(a.picture, a.rows, a.columns, n, c, y, x) : load(a.picture, n, c, y, x));
   }
   return limit(sum, a.low, a.high);
-}
-
-// Frequency (y, x) of the result as a mix of itself and its three mirror images.
-struct Mirrors {
-  int y[4], x[4];
-  float real[4], imaginary[4];
-};
-
-DAVSR_HD Mirrors mirrors(const Spectral& a, int n, int y, int x) {
-  const int v = y ? a.out.h - y : 0, u = x ? a.out.w - x : 0;
-  const float *row = a.rows + 3 * y, *column = a.columns + 3 * x, alpha = a.alpha[n];
-  const float g0 = 0.25f / (row[0] * column[0] + alpha), g1 = 0.25f / (row[0] * a.columns[3 * u] + alpha);
-  const float g2 = 0.25f / (a.rows[3 * v] * column[0] + alpha);
-  const float g3 = 0.25f / (a.rows[3 * v] * a.columns[3 * u] + alpha);
-  const float across = (g0 - g1) + (g2 - g3), down = (g0 - g2) + (g1 - g3), both = (g0 - g1) - (g2 - g3);
-  return {{y, y, v, v},
-          {x, u, x, u},
-          {g0 + g1 + g2 + g3, across * column[1], down * row[1], both * (row[1] * column[1] - row[2] * column[2])},
-          {0.f, across * column[2], down * row[2], both * (row[1] * column[2] + row[2] * column[1])}};
-}
-
-DAVSR_HD float element(const Spectral& a, int n, int c, int y, int x) {
-  const Mirrors m = mirrors(a, n, y, x);
-  float sum = 0;
-  for (int i = 0; i < 4; ++i) {
-    sum += m.real[i] * load(a.spectrum, n, c, m.y[i], m.x[i]) +
-           (c & 1 ? 1.f : -1.f) * m.imaginary[i] * load(a.spectrum, n, c ^ 1, m.y[i], m.x[i]);
-  }
-  return sum;
 }
 
 template <class Args>

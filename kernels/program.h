@@ -27,6 +27,8 @@ DAVSR_HD float apply(float a, float b, float constant) {
     case Op::minimum: return a < b ? a : b;
     case Op::maximum: return a > b ? a : b;
     case Op::absolute: return fabsf(a);
+    case Op::squash: return a / (1 + fabsf(a));
+    case Op::scale_add: return a * constant + b;
     case Op::root: return sqrtf(a);
     default: return exponential(a);
   }
@@ -34,7 +36,7 @@ DAVSR_HD float apply(float a, float b, float constant) {
 
 #define DAVSR_ARITHMETIC(CASE)                                                                   \
   CASE(constant) CASE(offset) CASE(scale) CASE(add) CASE(subtract) CASE(multiply) CASE(divide) \
-  CASE(minimum) CASE(maximum) CASE(absolute) CASE(root) CASE(exponential)
+  CASE(minimum) CASE(maximum) CASE(absolute) CASE(root) CASE(exponential) CASE(squash) CASE(scale_add)
 
 DAVSR_HD void run_thread(const Program& p, int64_t thread, int64_t threads) {
   float r[kRegisters] = {};

@@ -104,6 +104,48 @@ DAVSR_INLINE float total(const Vec<Lanes>& v) {
   }
 }
 
+// Of each square of four lanes in four vectors.
+template <int Lanes>
+DAVSR_INLINE void transpose(Vec<Lanes> (&v)[4]) {
+  if constexpr (Lanes == 4) {
+    const Vec<4> a = __builtin_shufflevector(v[0], v[1], 0, 4, 1, 5), b = __builtin_shufflevector(v[0], v[1], 2, 6, 3, 7);
+    const Vec<4> c = __builtin_shufflevector(v[2], v[3], 0, 4, 1, 5), d = __builtin_shufflevector(v[2], v[3], 2, 6, 3, 7);
+    v[0] = __builtin_shufflevector(a, c, 0, 1, 4, 5), v[1] = __builtin_shufflevector(a, c, 2, 3, 6, 7);
+    v[2] = __builtin_shufflevector(b, d, 0, 1, 4, 5), v[3] = __builtin_shufflevector(b, d, 2, 3, 6, 7);
+  } else {
+#define DAVSR_LOW(a, b) __builtin_shufflevector(a, b, 0, 8, 1, 9, 4, 12, 5, 13)
+#define DAVSR_HIGH(a, b) __builtin_shufflevector(a, b, 2, 10, 3, 11, 6, 14, 7, 15)
+    const Vec<8> a = DAVSR_LOW(v[0], v[2]), b = DAVSR_HIGH(v[0], v[2]), c = DAVSR_LOW(v[1], v[3]), d = DAVSR_HIGH(v[1], v[3]);
+    v[0] = DAVSR_LOW(a, c), v[1] = DAVSR_HIGH(a, c), v[2] = DAVSR_LOW(b, d), v[3] = DAVSR_HIGH(b, d);
+#undef DAVSR_LOW
+#undef DAVSR_HIGH
+  }
+}
+
+// Four channels of `Lanes` pixels, which lie `step` apart, as a vector for each channel. Lanes is 4 or 8.
+template <int Lanes>
+DAVSR_INLINE void get_channels(const float* from, int64_t step, Vec<Lanes> (&v)[4]) {
+  DAVSR_UNROLL
+  for (int i = 0; i < 4; ++i) {
+    if constexpr (Lanes == 4) {
+      v[i] = get<4>(from + i * step);
+    } else {
+      v[i] = __builtin_shufflevector(get<4>(from + i * step), get<4>(from + (i + 4) * step), 0, 1, 2, 3, 4, 5, 6, 7);
+    }
+  }
+  transpose<Lanes>(v);
+}
+
+template <int Lanes>
+DAVSR_INLINE void put_channels(float* to, int64_t step, Vec<Lanes> (&v)[4]) {
+  transpose<Lanes>(v);
+  DAVSR_UNROLL
+  for (int i = 0; i < 4; ++i) {
+    put<4>(to + i * step, __builtin_shufflevector(v[i], v[i], 0, 1, 2, 3));
+    if constexpr (Lanes == 8) put<4>(to + (i + 4) * step, __builtin_shufflevector(v[i], v[i], 4, 5, 6, 7));
+  }
+}
+
 // Kernels walk more rows at once than the CPU's own prefetcher follows. Any address will do.
 template <class T>
 DAVSR_INLINE void prefetch(const T* p, int count) {

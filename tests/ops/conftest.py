@@ -14,3 +14,10 @@ def level(request, monkeypatch):
     library.kernels.cache_clear()
     if built.name != request.param:
         pytest.skip(f"this CPU has no {request.param}")
+
+
+@pytest.fixture
+def vector_level(level):
+    if level == "portable":
+        pytest.skip("torch convolves on this level")
+    return level

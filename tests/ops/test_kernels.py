@@ -35,6 +35,7 @@ def cases(h, w, scale, device=CPU, dtype=torch.float32):
         ("resample", (big[0], rows.down, columns.down, small, -1.0), [big[0], small]),
         ("resample", (small, rows.down.transposed, columns.down.transposed), [small]),
         ("blend", (big, flows, weights, offset, scale), [*big, flows, weights, offset]),
+        ("blend", (big, flows, weights, offset, scale, 1, 2 - scale % 2), [*big, flows, weights, offset]),
         ("blend", (big, None, weights, None, scale), [*big, weights]),
         ("blend", ([dense], flows, masks, None, 1, 2), [dense, flows]),
         ("deform", (features, flows, masks), [features, flows, masks]),
@@ -47,8 +48,6 @@ def cases(h, w, scale, device=CPU, dtype=torch.float32):
             for new in (1, 2, 3, 4)
             for bands in [[resizing(size * scale, scale, new, device, shift) for size, shift in ((h, 0), (w, -0.5))]]
         ),
-        ("join", ([features, small, picture(h, w, device, dtype, 12)],), []),
-        ("join", ([cells, features],), []),
         ("deform", (features, flows[:, :2]), [features]),
     ]
 
@@ -111,7 +110,7 @@ def test_opcheck(monkeypatch):
     monkeypatch.setattr(native, "_ops", Recorder())
     for name, arguments, _ in cases(5, 6, 2):
         getattr(native, name)(*arguments)
-    assert len(calls) == 7
+    assert len(calls) == 6
     for name, arguments in calls.items():
         assert arguments[-1] == level
         arguments[-2].zero_()

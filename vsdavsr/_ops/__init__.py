@@ -4,10 +4,11 @@ A *picture* is an RGBA tensor [n, 4, h, w] in channels-last layout. A *field* (f
 gains) is fp32 [n, c, h, w] in planes, at the source's size. Flows are (x, y) in source pixels.
 """
 
-from . import native, reference, spectral
+from . import convolution, native, onednn, pool, reference, spectral
 from .band import Band
+from .convolution import Form
 from .dispatch import dispatched
-from .fusion import fused, sample, shifted, smooth, to_features, to_fields
+from .fusion import fused, sample, shifted, smooth, squash, to_features, to_fields
 
 resample = dispatched(native.resample, reference.resample)
 blend = dispatched(native.blend, reference.blend)
@@ -15,22 +16,25 @@ deform = dispatched(native.deform, reference.deform)
 pack = dispatched(native.pack, reference.pack)
 unpack = dispatched(native.unpack, reference.unpack)
 solve = dispatched(spectral.solve, reference.solve, checked=spectral.solve_checked)
-join = dispatched(native.join, reference.join, differentiable=False)
 project = dispatched(native.project, reference.project)
 
 __all__ = [
     "Band",
+    "Form",
     "blend",
+    "convolution",
     "deform",
     "fused",
-    "join",
+    "onednn",
     "pack",
+    "pool",
     "project",
     "resample",
     "sample",
     "shifted",
     "smooth",
     "solve",
+    "squash",
     "to_features",
     "to_fields",
     "unpack",

@@ -3,6 +3,18 @@
 Flows, masks and gates take hundreds of small operations a frame. In torch each is a trip to main
 memory. A function marked `@fused` is ordinary torch code, and its own reference; without
 gradients it is traced once, and then runs as a program in the kernel.
+
+The rules of a fused function. Breaking one raises a TypeError or an AttributeError when it is traced.
+
+- Arguments go by position. Each is a tensor [n, c, h, w] or [n, c, 1, 1], all of one size, or a hashable constant.
+  A new program is made for each set of constants and channel counts. There may be 20 tensors, results included.
+- Python may branch and loop on constants and channel counts, and never on a tensor's values or its other sizes.
+- It may use + - * /, `abs`, `sqrt`, `exp`, `minimum`, `maximum`, `clamp` and `detach`; `narrow`, `split` and
+  `torch.cat` along channels; and the functions of this module. One channel broadcasts against many.
+- `sample`, `shifted` and `smooth` look at other pixels, so they take only channels of an argument. To look around in
+  something computed, return it, and pass it to a second function.
+- Features and pictures come in through `to_fields`, and go out through `to_features`. Any other result is a field.
+- It returns a tensor or a NamedTuple of them, and has no more than 96 values alive at once.
 """
 
 from collections.abc import Callable
@@ -20,11 +32,11 @@ from .trace import Trace, Value, compile_traces
 _deform = dispatched(native.deform, reference.deform)
 
 
-def fused[**P, R: (Tensor, tuple[Tensor, ...])](function: Callable[P, R]) -> Callable[P, R]:
+def fused[**P, R: Tensor | tuple[Tensor, ...]](function: Callable[P, R]) -> Callable[P, R]:
     """For a function of tensors [n, c, h, w] or [n, c, 1, 1], and of constants, all given by position."""
 
     @lru_cache(maxsize=32)
-    def compiled(device: torch.device, *described: Any) -> tuple[Tensor, list[Trace], bool]:
+    def compiled(device: torch.device, *described: Any) -> tuple[Tensor, list[Trace], Any]:
         arguments, tensors = [], 0
         for channels, constant in described:
             arguments.append(
@@ -36,7 +48,7 @@ def fused[**P, R: (Tensor, tuple[Tensor, ...])](function: Callable[P, R]) -> Cal
         return (
             torch.tensor(compile_traces(outputs, tensors), dtype=torch.int32, device=device),
             outputs,
-            isinstance(result, tuple),
+            type(result) if isinstance(result, tuple) else None,
         )
 
     def run(*arguments: Any) -> Any:
@@ -44,9 +56,9 @@ def fused[**P, R: (Tensor, tuple[Tensor, ...])](function: Callable[P, R]) -> Cal
         described = (
             (argument.shape[1], None) if isinstance(argument, Tensor) else (0, argument) for argument in arguments
         )
-        code, outputs, several = compiled(tensors[0].device, *described)
+        code, outputs, record = compiled(tensors[0].device, *described)
         results = native.program(code, tensors, [(len(output.values), output.interleaved) for output in outputs])
-        return tuple(results) if several else results[0]
+        return record(*results) if record else results[0]
 
     return wraps(function)(dispatched(run, function, differentiable=False))
 
@@ -69,6 +81,11 @@ def to_fields(features: Tensor) -> Tensor:
 def sample(field: Tensor, flow: Tensor) -> Tensor:
     """field(pixel + flow), bilinearly."""
     return field.sampled(flow) if isinstance(field, Trace) else _deform(field, flow)
+
+
+def squash(field: Tensor) -> Tensor:
+    """x / (1 + |x|): it keeps the sign and small values, and stays within ±1."""
+    return field.squashed() if isinstance(field, Trace) else F.softsign(field)
 
 
 def shifted(field: Tensor, x: int, y: int) -> Tensor:

@@ -9,6 +9,7 @@ from torch.autograd import Function
 
 from .band import Band
 from .library import kernels
+from .pool import blank
 
 _ops = torch.ops.vsdavsr
 
@@ -26,7 +27,7 @@ def _planes(x: Tensor | None) -> Tensor | None:
 
 
 def _new(like: Tensor, channels: int, height: int, width: int, dtype: torch.dtype | None = None) -> Tensor:
-    return like.new_empty((like.shape[0], height, width, channels), dtype=dtype).permute(0, 3, 1, 2)
+    return blank(like, (like.shape[0], channels, height, width), dtype, interleaved=True)
 
 
 def _zeros(like: Tensor | None) -> Tensor | None:
@@ -69,12 +70,13 @@ class _Blend(Function):
         offset: Tensor | None,
         scale: int,
         stride: int,
+        cell: int,
         *sources: Tensor,
     ) -> Tensor:
         ctx.save_for_backward(flows, weights, offset, *sources)
-        ctx.rest = scale, stride
+        ctx.rest = scale, stride, cell
         out = _new(sources[0], 4, weights.shape[2] * scale, weights.shape[3] * scale)
-        _ops.blend(list(sources), flows, weights, offset, scale, stride, out, _target(out))
+        _ops.blend(list(sources), flows, weights, offset, scale, stride, cell, out, _target(out))
         return out
 
     @staticmethod
@@ -84,7 +86,7 @@ class _Blend(Function):
         d_fields = _zeros(flows), _zeros(weights), _zeros(offset)
         gradient = _interleaved(gradients[0])
         _ops.blend_backward(gradient, sources, flows, weights, *ctx.rest, d_sources, *d_fields, _target(gradient))
-        return *d_fields, None, None, *d_sources
+        return *d_fields, None, None, None, *d_sources
 
 
 def blend(
@@ -94,15 +96,18 @@ def blend(
     offset: Tensor | None = None,
     scale: int = 1,
     stride: int = 1,
+    cell: int = 1,
 ) -> Tensor:
-    return _Blend.apply(_planes(flows), _planes(weights), _planes(offset), scale, stride, *map(_interleaved, sources))
+    return _Blend.apply(
+        _planes(flows), _planes(weights), _planes(offset), scale, stride, cell, *map(_interleaved, sources)
+    )
 
 
 class _Deform(Function):
     @staticmethod
     def forward(ctx: Any, source: Tensor, flows: Tensor, masks: Tensor | None) -> Tensor:
         ctx.save_for_backward(source, flows, masks)
-        out = _new(source, *source.shape[1:]) if source.stride(1) == 1 else source.new_empty(source.shape)
+        out = _new(source, *source.shape[1:]) if source.stride(1) == 1 else blank(source, source.shape)
         _ops.deform(source, flows, masks, out, _target(out))
         return out
 
@@ -167,12 +172,6 @@ def unpack(cells: Tensor, gain: Tensor, base: Tensor, scale: int) -> Tensor:
     return _Unpack.apply(cells, _planes(gain), base, scale)
 
 
-def join(parts: Sequence[Tensor]) -> Tensor:
-    out = _new(parts[0], sum(part.shape[1] for part in parts), *parts[0].shape[2:])
-    _ops.join(list(parts), out, _target(out))
-    return out
-
-
 def project(
     picture: Tensor, terms: Sequence[float], low: float, high: float, dtype: torch.dtype, bands: Sequence[Band] = ()
 ) -> Tensor:
@@ -186,9 +185,6 @@ def program(code: Tensor, inputs: list[Tensor], outputs: list[tuple[int, torch.d
     """Each output is its channels and, if it is channels-last, its dtype."""
     like = max(inputs, key=lambda x: (x.shape[2], x.shape[3], x.shape[0]))
     n, _, height, width = like.shape
-    results = [
-        _new(like, c, height, width, dtype) if dtype else like.new_empty((n, c, height, width), dtype=torch.float32)
-        for c, dtype in outputs
-    ]
+    results = [blank(like, (n, c, height, width), dtype or torch.float32, bool(dtype)) for c, dtype in outputs]
     _ops.program(code, inputs, results, _target(like))
     return results

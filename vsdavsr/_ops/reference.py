@@ -48,22 +48,24 @@ def blend(
     offset: Tensor | None = None,
     scale: int = 1,
     stride: int = 1,
+    cell: int = 1,
 ) -> Tensor:
     """offset + Σ weights[j] * sources[j](stride * (pixel + scale * flows[j])), sampled bicubically.
 
     The fields are enlarged bilinearly by `scale`. Sources past the last flow stay where they are,
-    and a single source serves every weight.
+    and a single source serves every weight. With a `cell` of 2, which needs an even scale, 2x2 pixels share a flow.
     """
 
-    def enlarged(field: Tensor) -> Tensor:
-        return F.interpolate(field, scale_factor=scale, mode="bilinear") if scale > 1 else field
+    def enlarged(field: Tensor, cell: int = 1) -> Tensor:
+        field = F.interpolate(field, scale_factor=scale // cell, mode="bilinear") if scale > cell else field
+        return F.interpolate(field, scale_factor=cell) if cell > 1 else field
 
     moves = [] if flows is None else flows.split(2, 1)
     out = None if offset is None else enlarged(offset)
     for j, weight in enumerate(weights.split(1, 1)):
         term = sources[j % len(sources)]
         if j < len(moves):
-            term = _sample(term, scale * enlarged(moves[j]), "bicubic", stride)
+            term = _sample(term, scale * enlarged(moves[j], cell), "bicubic", stride)
         term = term * enlarged(weight)
         out = term if out is None else out + term
     assert out is not None
@@ -108,11 +110,6 @@ def solve(residual: Tensor, rows: Tensor, columns: Tensor, alpha: Tensor) -> Ten
     columns = torch.cat([columns, columns.new_ones(1)])
     spectrum = torch.fft.rfft2(mirrored) / (torch.outer(rows, columns) + alpha.view(-1, 1, 1, 1))
     return _picture(torch.fft.irfft2(spectrum).narrow(2, 0, height).narrow(3, 0, width), residual)
-
-
-def join(parts: Sequence[Tensor]) -> Tensor:
-    """The channels of several features, side by side."""
-    return torch.cat(list(parts), 1)
 
 
 def project(

@@ -11,6 +11,7 @@ from torch.autograd import Function
 
 from .dispatch import agrees
 from .native import _target
+from .pool import blank
 
 _ops = torch.ops.vsdavsr
 _SIZES_KEPT = 64  # more than the tiles of a frame, or the crops of a training run, come in
@@ -24,9 +25,9 @@ def _tables(size: int, device: torch.device) -> Tensor:
 
 
 def _solve(residual: Tensor, rows: Tensor, columns: Tensor, alpha: Tensor) -> Tensor:
-    n, channels, height, width = residual.shape
+    n, _, height, width = residual.shape
     source = residual.float().contiguous(memory_format=torch.channels_last)
-    out = source.new_empty((n, height, width, channels)).permute(0, 3, 1, 2)
+    out = blank(source, source.shape, interleaved=True)
     scratch = source.new_empty(_ops.fft_scratch_bytes(n, height, width), dtype=torch.uint8)
     tables = _tables(height, out.device), _tables(width, out.device)
     _ops.fft_solve(source, rows, columns, alpha.expand(n).contiguous(), *tables, scratch, out, _target(out))

@@ -25,8 +25,11 @@ OPS = (
     "absolute",
     "root",
     "exponential",
+    "squash",
+    "scale_add",
 )
 _REGISTERS = 96
+_TOGETHER = 4  # channels that the kernel moves at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +85,9 @@ class Trace:
     def abs(self) -> "Trace":
         return self._each("absolute")
 
+    def squashed(self) -> "Trace":
+        return self._each("squash")
+
     def sqrt(self) -> "Trace":
         return self._each("root")
 
@@ -128,20 +134,64 @@ class Trace:
         return Trace([Value("sample", tuple(flow.values), source=source) for source in self._sources()])
 
 
+def _family(value: Value) -> tuple[Any, ...]:
+    return value.op, value.source[0], value.source[1] // _TOGETHER, value.shift, value.operands
+
+
+def _siblings(outputs: Sequence[Trace]) -> dict[tuple[Any, ...], list[Value]]:
+    """The loads and samples in use that differ only in their channel, in order."""
+    seen, waiting = set[Value](), [value for output in outputs for value in output.values]
+    families: dict[tuple[Any, ...], dict[int, Value]] = {}
+    while waiting:
+        if (value := waiting.pop()) not in seen:
+            seen.add(value)
+            waiting += value.operands
+            if value.op == "sample" or (value.op == "load" and not any(value.shift)):
+                families.setdefault(_family(value), {})[value.source[1]] = value
+    return {family: [members[channel] for channel in sorted(members)] for family, members in families.items()}
+
+
+def _simplified(value: Value) -> Value:
+    """Saves a pass over a run of pixels, where one instruction can do the work of two."""
+    if value.op == "scale" and value.operands[0].op == "scale":
+        return _simplified(Value("scale", value.operands[0].operands, value.constant * value.operands[0].constant))
+    if (value.op, value.constant) in (("scale", 1), ("offset", 0)):
+        return _simplified(value.operands[0])
+    if value.op == "add":
+        for scaled, other in (value.operands, value.operands[::-1]):
+            if scaled.op == "scale":
+                return Value("scale_add", (scaled.operands[0], other), scaled.constant)
+    return value
+
+
 def compile_traces(outputs: Sequence[Trace], first_output: int) -> list[list[int]]:
-    """Rows of `Instruction`. Work that is repeated is done once, and registers are reused."""
+    """Rows of `Instruction`. Work that is repeated is done once, and registers are reused.
+
+    The kernel is quickest when the channels of a sample follow one another, and when loads and stores come in fours.
+    """
     steps: dict[tuple[Any, ...], int] = {}
     visited: dict[Value, int] = {}
+    siblings = _siblings(outputs)
+
+    def emit(value: Value) -> int:
+        plain = _simplified(value)
+        step = (plain.op, tuple(map(visit, plain.operands)), plain.constant, plain.source, plain.shift)
+        return steps.setdefault(step, len(steps))
 
     def visit(value: Value) -> int:
         if value not in visited:
-            step = (value.op, tuple(map(visit, value.operands)), value.constant, value.source, value.shift)
-            visited[value] = steps.setdefault(step, len(steps))
+            for member in siblings.get(_family(value), ()):
+                emit(member)
+            visited[value] = emit(value)
         return visited[value]
 
     for tensor, output in enumerate(outputs, first_output):
-        for channel, value in enumerate(output.values):
-            visit(Value("store", (value,), source=(tensor, channel)))
+        for first in range(0, len(output.values), _TOGETHER):
+            values = output.values[first : first + _TOGETHER]
+            for value in values if output.interleaved else ():
+                visit(value)
+            for channel, value in enumerate(values, first):
+                visit(Value("store", (value,), source=(tensor, channel)))
 
     last_use = {operand: index for step, index in steps.items() for operand in step[1]}
     free, register, code = list(range(_REGISTERS))[::-1], {}, []
