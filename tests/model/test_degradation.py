@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 import torch
 
+from vsdavsr._model import davsr
+from vsdavsr._model.contrast import analysed
 from vsdavsr._model.degradation import Degradation, _taps
+from vsdavsr._model.state import Camera, Estimate, Evidence, Sides
 
 CPU = torch.device("cpu")
 # scale, frames in an exposure, lens blur
@@ -24,11 +27,23 @@ def problem(scale, count, blur, height=5, width=6):
     return (Degradation(height, width, scale, blur, CPU), frames, torch.rand(1, 4, height, width), [1 / count] * count)
 
 
+def fdt(operator, frames, source, alpha):
+    """The two data steps that run, with `alpha` as the paper has it."""
+    alpha, count = alpha * len(frames) * operator.scale**2, len(frames)
+    if count > 1:  # as Restorer._close and _draw_moment join these
+        solved = operator.solve(source - operator.forward(frames, [1 / count] * count), alpha)
+        return [operator.spread(solved, frame) for frame in frames]
+    camera = Camera(*[torch.zeros(1)] * 4, operator.scale, operator._blur, False)
+    still = Sides(source[:, :2], source[:, :2])
+    evidence = Evidence(analysed(source), camera, still, source)
+    return [davsr.fdt(Estimate(frames[0], still, source[:, :2]), evidence, alpha, 6).z.picture]
+
+
 @tasks
 def test_adjoint(scale, count, blur):
     operator, x, y, exposure = problem(scale, count, blur)
     left = (operator.forward(x, exposure) * y).sum()
-    right = sum((a * b).sum() for a, b in zip(x, operator.adjoint(y, exposure), strict=True))
+    right = sum((frame * operator.spread(y)).sum() / count for frame in x)
     assert float(left) == pytest.approx(float(right), rel=1e-5)
 
 
@@ -44,7 +59,7 @@ def test_fdt_is_the_dense_solution(scale, count, blur, alpha):
     expected = torch.linalg.solve(
         matrix.T @ matrix + alpha * torch.eye(len(prior)), matrix.T @ y[0, 0].flatten().double() + alpha * prior
     )
-    actual = torch.cat([frame[0, 0].flatten() for frame in operator.fdt(x, y, torch.tensor([alpha]), exposure)])
+    actual = torch.cat([frame[0, 0].flatten() for frame in fdt(operator, x, y, torch.tensor([alpha]))])
     torch.testing.assert_close(actual.double(), expected, atol=1e-3, rtol=0)
 
 
@@ -79,23 +94,29 @@ def test_fdt_is_the_papers_equation_6(scale, count, blur):
     expected = equation_6(
         volume, mirrored(y[:, 0].numpy()), np.einsum("t,y,x->tyx", *axes), (count, scale, scale), 0.01
     )
-    actual = torch.cat(operator.fdt(x, y, torch.tensor([0.01]), exposure))[:, 0].numpy()
+    actual = torch.cat(fdt(operator, x, y, torch.tensor([0.01])))[:, 0].numpy()
     np.testing.assert_allclose(actual, expected[:, : actual.shape[1], : actual.shape[2]], atol=2e-4)
+
+
+@tasks
+def test_what_the_camera_sees_of_a_correction(scale, count, blur):
+    operator, _, y, _ = problem(scale, count, blur or 0.3)
+    torch.testing.assert_close(operator.seen(y), operator.shrink(operator.spread(y)), atol=1e-6, rtol=0)
 
 
 def test_an_edge_does_not_wrap_around():
     operator, source = Degradation(32, 32, 4, 0.0, CPU), torch.zeros(1, 4, 32, 32)
     source[..., :2] = 1
-    (result,) = operator.fdt([torch.zeros(1, 4, 128, 128)], source, torch.tensor([1e-5]), [1.0])
+    (result,) = fdt(operator, [torch.zeros(1, 4, 128, 128)], source, torch.tensor([1e-5]))
     assert result[..., :4].min() > 0.9
     assert result[..., -8:].abs().max() < 1e-4
 
 
 def test_fdt_has_the_gradient_of_alpha():
-    operator, x, y, exposure = problem(4, 5, 0.0)
+    operator, x, y, _ = problem(4, 5, 0.0)
 
     def energy(alpha):
-        return sum(frame.double().square().sum() for frame in operator.fdt(x, y, alpha, exposure))
+        return sum(frame.double().square().sum() for frame in fdt(operator, x, y, alpha))
 
     alpha = torch.tensor([0.02], requires_grad=True)
     (gradient,) = torch.autograd.grad(energy(alpha), alpha)

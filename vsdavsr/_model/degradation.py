@@ -39,9 +39,10 @@ def _band(size: int, scale: int, blur: float, density: int, device: torch.device
 
 @dataclass(frozen=True, eq=False)
 class _Axis:
-    down: Band
-    dense: Band
-    eigenvalues: Tensor
+    down: Band  # S: [size, size * scale]
+    dense: Band  # the same at every half pixel, or every pixel at scale 1
+    gram: Band  # S Sᵀ: [size, size]
+    eigenvalues: Tensor  # [size]: of S Sᵀ, by frequency
 
 
 @lru_cache(maxsize=64)
@@ -52,7 +53,12 @@ def _axis(size: int, scale: int, blur: float, device: torch.device) -> _Axis:
     waves = np.cos(np.outer(np.arange(size) * np.pi / size, np.arange(len(lags))))
     with torch.inference_mode(False):
         eigenvalues = torch.from_numpy((2 * waves @ lags - lags[0]).clip(0).astype(np.float32)).to(device)
-    return _Axis(_band(size, scale, blur, 1, device), _band(size, scale, blur, min(scale, 2), device), eigenvalues)
+    steps = np.arange(1 - len(lags), len(lags))
+    row = np.repeat(np.arange(size), len(steps))
+    column = mirrored(row + np.tile(steps, size), size)
+    gram = Band.of(row, column, np.tile(lags[np.abs(steps)], size), (size, size), device)
+    down, dense = (_band(size, scale, blur, density, device) for density in (1, min(scale, 2)))
+    return _Axis(down, dense, gram, eigenvalues)
 
 
 class Degradation:
@@ -64,7 +70,7 @@ class Degradation:
     """
 
     def __init__(self, height: int, width: int, scale: int, blur: float, device: torch.device) -> None:
-        self.scale = scale
+        self.scale, self._blur = scale, blur
         self._rows, self._columns = _axis(height, scale, blur, device), _axis(width, scale, blur, device)
 
     def shrink(self, frame: Tensor, base: Tensor | None = None, gain: float = 1.0) -> Tensor:
@@ -92,21 +98,18 @@ class Degradation:
         assert total is not None
         return total
 
-    def adjoint(self, small: Tensor, exposure: Sequence[float]) -> list[Tensor]:
-        """Aᵀ Y."""
-        return [self.spread(small, gain=weight) for weight in exposure]
+    def solve(self, residual: Tensor, alpha: Tensor) -> Tensor:
+        """FDT, Eq. 6: from Y - AX, the small picture whose `spread` takes each frame of an even exposure from X to Z.
 
-    def solve(self, residual: Tensor, alpha: Tensor, energy: float = 1.0) -> Tensor:
-        """(A Aᵀ + alpha)⁻¹ residual, in the Fourier domain; `energy` is Σ exposure²."""
-        return ops.solve(residual, energy * self._rows.eigenvalues, self._columns.eigenvalues, alpha)
-
-    def fdt(self, frames: Sequence[Tensor], source: Tensor, alpha: Tensor, exposure: Sequence[float]) -> list[Tensor]:
-        """The minimiser of ‖Y - AZ‖² + alpha ‖Z - X‖², as Z = X + Aᵀ (A Aᵀ + alpha)⁻¹ (Y - AX).
-
-        This equals Eq. 6, but transforms only the small residual and never divides by alpha.
+        Z = X + Aᵀ (A Aᵀ + alpha)⁻¹ (Y - AX) minimises ‖Y - AZ‖² + alpha ‖Z - X‖². Unlike the paper's form, it
+        transforms only the small residual, and never divides by alpha. `alpha` [n] is in units of the largest
+        eigenvalue of A Aᵀ, which is 1 / (frames * scale²); so the number of frames drops out.
         """
-        solved = self.solve(source - self.forward(frames, exposure), alpha, sum(w * w for w in exposure))
-        return [self.spread(solved, frame, weight) for frame, weight in zip(frames, exposure, strict=True)]
+        return ops.solve(residual, self._rows.eigenvalues, self._columns.eigenvalues, alpha / self.scale**2)
+
+    def seen(self, small: Tensor) -> Tensor:
+        """S Sᵀ small: what the camera sees of its `spread`. Without lens blur that is near enough to a constant."""
+        return ops.resample(small, self._rows.gram, self._columns.gram) if self._blur else small / self.scale**2
 
 
 def even_weights(flows: Tensor) -> Tensor:

@@ -1,91 +1,141 @@
-"""Estimates the shutter and the noise level of a shot from its frames."""
+"""Estimates the shutter, the noise level and the lens blur of a shot from its frames."""
 
-from typing import cast
+import math
+from abc import ABC, abstractmethod
+from typing import NamedTuple
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from .. import _ops as ops
-from .._ops import fused, sample, to_features, to_fields
-from .layers import Conv, channel_sum, sigmoid
-from .state import Source
+from .._ops import fused, sample, shifted, smooth, to_features
+from .contrast import luma_of, planes_of
+from .layers import LEAK, Conv, ResidualBlock, channel_sum
 
 SHUTTERS = (0.0, 0.25, 0.5, 0.75, 1.0)
-_CELL = 8
-_WIDTH = 32
+SIGMA_FLOOR = 0.2  # added before the logarithm, so that clean footage has one
+CELL = 8  # the side of the square that casts one vote, in source pixels
+_WIDTH = 24  # of a vote
+_SPACINGS = (1, 2, 4, 8)
+_CODE = 1 / 255
+_LEAST_BLUR = 0.25  # less than this is within what resizers differ by, and counts as none
 
 
-def _cells(x: Tensor) -> Tensor:
-    return F.avg_pool2d(x, _CELL, ceil_mode=True)
+class Conditions(NamedTuple):
+    shutter: float  # as a share of the frame time
+    sigma: float  # the RMS of Y - AX, in 8-bit code values
+    blur: float  # a Gaussian's standard deviation, in source pixels
+
+
+class Verdict(NamedTuple):
+    shutter: Tensor  # [n, len(SHUTTERS)]: logits
+    sigma: Tensor  # [n]: log(sigma + SIGMA_FLOOR)
+    blur: Tensor  # [n]
+
+
+class Estimator(nn.Module, ABC):
+    """Each cell of each frame casts weighted votes. Votes add up, so any stretch of a shot can be pooled."""
+
+    @abstractmethod
+    def votes(self, here: Tensor, there: Tensor, flow: Tensor) -> Tensor:
+        """[n, subjects, 1 + width]: summed weights and weighted vectors, from two pictures and the flow between."""
+
+    @abstractmethod
+    def decide(self, total: Tensor) -> Conditions:
+        """From the votes of a shot, [1, subjects, 1 + width]. Rounded, so that they seldom change within it."""
+
+
+def cell_means(x: Tensor, side: int = CELL) -> Tensor:
+    return F.avg_pool2d(x, side, ceil_mode=True)
+
+
+class _Compared(NamedTuple):
+    luma: Tensor  # field [n, 1, h, w]
+    change: Tensor  # field [n, 1, h, w]: of luma, along the flow
+    pictures: Tensor  # features [n, 8, h, w]: fine and coarser detail, and the change of each colour
 
 
 @fused
-def _changes(aligned: Tensor, planes: Tensor, detail: Tensor, luma: Tensor, contrast: Tensor) -> tuple[Tensor, ...]:
-    change = (to_fields(aligned) - planes).narrow(1, 0, 3)
-    return change.narrow(1, 1, 1), to_features([30 * detail, 30 * change, luma - 0.5, 30 * contrast], torch.float32)
+def _compare(here: Tensor, there: Tensor, flow: Tensor) -> _Compared:
+    rgb, green = here.narrow(1, 0, 3), here.narrow(1, 1, 1)
+    change = sample(there.narrow(1, 0, 3), flow) - rgb
+    parts = [30 * (rgb - smooth(rgb)), 30 * change, 15 * (green - smooth(green, 2)), 8 * (green - smooth(green, 4))]
+    return _Compared(luma_of(here), luma_of(change), to_features(parts, torch.float32))
 
 
 @fused
-def _measures(luma: Tensor, change: Tensor, flow: Tensor, contrast: Tensor) -> Tensor:
-    """Curvature along the motion and across it, at several spacings; then the motion itself."""
+def _measures(luma: Tensor, change: Tensor, flow: Tensor) -> Tensor:
+    """Curvature along the motion and across it; curvature and slope along the axes; and the motion itself."""
     speed = channel_sum(flow * flow).sqrt()
     x, y = flow.split(1, 1)
     x, y = (x + 1e-3) / (speed + 1e-3), y / (speed + 1e-3)
     curves = [
         (sample(plane, axis * spacing) + sample(plane, axis * -spacing) - 2 * plane).abs()
-        for plane, spacing in ((luma, 1), (luma, 2), (luma, 4), (change, 1))
+        for plane, spacing in (*((luma, spacing) for spacing in _SPACINGS), (change, 1))
         for axis in (torch.cat([x, y], 1), torch.cat([-y, x], 1))
     ]
+    straight = []
+    for step in _SPACINGS[:3]:
+        ahead, behind = (torch.cat([shifted(luma, k, 0), shifted(luma, 0, k)], 1) for k in (step, -step))
+        bend, slope = ahead + behind - 2 * luma, ahead - luma
+        straight += [channel_sum(bend * bend), channel_sum(slope * slope)]
     # Bilinear samples lose more detail on a diagonal, so the direction is a cue too.
-    return to_features([*curves, speed, (x * y).abs(), change.abs(), contrast], torch.float32)
+    uneven = channel_sum((flow - smooth(flow, 2)).abs())
+    return to_features([*curves, *straight, change.abs(), speed, uneven, (x * y).abs(), luma], torch.float32)
 
 
-class Estimator(nn.Module):
-    """Each cell of each frame casts a weighted vote; `decide` reads the sum of the votes.
+class ShotEstimator(Estimator):
+    """Motion blur shows as less detail along the motion than across it, and lens blur in the sharpest edges.
 
-    Motion blur shows as less detail along the motion than across it, and noise as what differs
-    between aligned frames. Votes add up, so any stretch of a shot can be pooled.
+    Noise is what differs between aligned frames, and what a codec leaves in one.
     """
 
     def __init__(self) -> None:
         super().__init__()
-        self.filters = Conv(8, 16, stride=2)
-        self.cell = nn.ModuleList([Conv(29, 64, 1), Conv(64, 64, 1), Conv(64, 2 * _WIDTH + 2, 1)])
-        self.shutter = nn.Linear(_WIDTH, len(SHUTTERS))
-        self.sigma = nn.Sequential(nn.Linear(_WIDTH, 32), nn.LeakyReLU(), nn.Linear(32, 1))
+        self.filters = nn.Sequential(Conv(8, 16, activated=True), Conv(16, 24, 2, 2), ResidualBlock(24))
+        self.cell = nn.Sequential(
+            Conv(45, 64, 1, activated=True),
+            ResidualBlock(64),
+            Conv(64, 64, 1, activated=True),
+            Conv(64, 3 * (1 + _WIDTH), 1),
+        )
+        self.shot = nn.Sequential(nn.Linear(3 * _WIDTH, 64), nn.LeakyReLU(LEAK), nn.Linear(64, len(SHUTTERS) + 2))
 
-    def features(self, here: Source, there: Source, flow: Tensor) -> tuple[Tensor, Tensor]:
-        """What `vote` needs: the fixed cues of each cell, and the input of the learned filters."""
-        aligned = ops.blend([there.picture], flow, torch.ones_like(here.gain))
-        change, pictures = _changes(aligned, here.planes, here.detail, here.luma, here.contrast)
-        curves, speed, diagonal, mismatch, level = to_fields(
-            _cells(_measures(here.luma, change, flow, here.contrast))
-        ).split([8, 1, 1, 1, 1], 1)
-        along, across = (curves + 1e-3).log().unflatten(1, (-1, 2)).unbind(2)
-        cues = [across + 3.5, 3 * (along - across), (speed + 0.1).log(), speed / (speed + 1) * 3, 4 * diagonal]
-        cues += [(mismatch + 1e-3).log() + 4.5, (level + 1e-3).log() + 3.5]
-        return torch.cat(cues, 1), pictures
+    def votes(self, here: Tensor, there: Tensor, flow: Tensor) -> Tensor:
+        with torch.no_grad():
+            luma, change, pictures = _compare(planes_of(here).rgba, planes_of(there).rgba, flow)
+            curves, straight, mismatch, motion, rest = cell_means(_measures(luma, change, flow)).split(
+                [10, 6, 1, 2, 2], 1
+            )
+            # In logarithms, the ratios that tell of blur are differences. The offsets bring each near 0.
+            along, across = (curves + _CODE / 4).log().unflatten(1, (-1, 2)).unbind(2)
+            bend, slope = (straight + (_CODE / 4) ** 2).log().unflatten(1, (-1, 2)).unbind(2)
+            cues = [across + 3.5, 3 * (along - across), slope / 2 + 3, bend - slope, (mismatch + _CODE / 4).log() + 4.5]
+            cues += [(motion + 0.1).log(), 2 * rest - 1]
+        energy = cell_means(self.filters(pictures).abs(), CELL // 2)
+        cells = self.cell(torch.cat([*cues, (energy + 0.01).log()], 1))
+        logit, vector = cells.unflatten(1, (3, -1)).split([1, _WIDTH], 2)
+        # A few sharp or moving cells may outweigh thousands that show nothing.
+        weight = (4 * (logit / 4).tanh()).exp()
+        return torch.cat([weight, weight * vector], 2).sum((3, 4))
 
-    def vote(self, cues: Tensor, pictures: Tensor) -> Tensor:
-        """[n, 2, width + 1, rows, columns]: for shutter and for sigma, a weight and a weighted vector."""
-        energy = F.avg_pool2d(self.filters(pictures).abs(), _CELL // 2, ceil_mode=True)
-        hidden = torch.cat([cues, (energy + 0.01).log()], 1)
-        first, second, last = cast(list[Conv], self.cell)
-        logit, vector = last(second.activated(first.activated(hidden))).unflatten(1, (2, -1)).split([1, _WIDTH], 2)
-        weight = sigmoid(logit) + 1e-4
-        return torch.cat([weight, weight * vector], 2)
-
-    def forward(self, total: Tensor) -> tuple[Tensor, Tensor]:
-        """From summed votes [n, 2, width + 1]: the logits of SHUTTERS, and log(sigma + 0.2)."""
+    def forward(self, total: Tensor) -> Verdict:
         weight, vector = total.split([1, _WIDTH], 2)
-        for_shutter, for_sigma = (vector / weight).unbind(1)
-        return self.shutter(for_shutter), self.sigma(for_sigma).squeeze(1)
+        shutter, sigma, blur = self.shot((vector / weight).flatten(1)).split([len(SHUTTERS), 1, 1], 1)
+        return Verdict(shutter, sigma.squeeze(1), blur.squeeze(1))
 
-    def decide(self, total: np.ndarray) -> tuple[float, float]:
-        """The shutter, as a share of the frame time, and sigma."""
-        logits, level = self(torch.from_numpy(total.astype(np.float32)).unsqueeze(0).to(self.shutter.weight.device))
-        # Training pools one small patch; a whole shot is far more evidence, so trust its vote more.
-        odds = np.exp(3 * (logits - logits.max()).cpu().numpy()[0].astype(float))
-        return float(odds @ SHUTTERS / odds.sum()), float(np.clip(np.exp(float(level)) - 0.2, 0, 50))
+    def decide(self, total: Tensor) -> Conditions:
+        verdict = self(total)
+        *logits, level, blur = torch.cat([verdict.shutter[0], verdict.sigma, verdict.blur]).tolist()
+        shutter = likeliest_shutter(logits)
+        return Conditions(shutter, rounded_sigma(level), min(round(blur * 20) / 20, 3.0) * (blur >= _LEAST_BLUR))
+
+
+def likeliest_shutter(logits: list[float]) -> float:
+    """To 5 degrees. Training pools one small patch; a whole shot is far more evidence, so its vote counts thrice."""
+    odds = [math.exp(3 * (logit - max(logits))) for logit in logits]
+    return round(72 * sum(share * shutter for share, shutter in zip(odds, SHUTTERS, strict=True)) / sum(odds)) / 72
+
+
+def rounded_sigma(level: float) -> float:
+    return round(min(max(math.exp(min(level, 5)) - SIGMA_FLOOR, 0.0), 50.0), 1)

@@ -1,65 +1,144 @@
-"""The first guess of optical flow: OpenCV's DIS (Kroeger et al., 2016), always on the CPU."""
+"""The first guess of optical flow, coarse to fine, on the model's own device.
 
-import cv2
-import numpy as np
+At each level one small network reads how well each nearby place matches, and chooses among a few candidates: the
+flow so far, a step of Lucas and Kanade, the flows of nearby pixels, the reverse flow, and none.
+"""
 
-_SMALLEST = 32  # DIS needs room for its patches at the coarsest level
+from collections.abc import Iterator
+from typing import NamedTuple
 
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
 
-def luma(rgb: np.ndarray) -> np.ndarray:
-    """Of an array [..., 3 or 4]."""
-    return 0.25 * rgb[..., 0] + 0.625 * rgb[..., 1] + 0.125 * rgb[..., 2]
+from .._ops import fused, sample, shifted, smooth, squash, to_features, to_fields
+from .layers import FieldNet, cropped, length, softmax
+from .state import Sides
 
-
-def eight_bit(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Two float frames as DIS wants them. Dim footage is stretched, to keep its detail."""
-    low, high = min(first.min(), second.min()), max(first.max(), second.max())
-    gain = 255 / max(float(high - low), 0.25)
-    return cv2.convertScaleAbs(first, alpha=gain, beta=-gain * float(low)), cv2.convertScaleAbs(
-        second, alpha=gain, beta=-gain * float(low)
-    )
-
-
-def _global_shift(first: np.ndarray, second: np.ndarray) -> np.ndarray | None:
-    """A start for DIS, whose pyramid cannot follow a pan of more than about a tenth of the frame."""
-    step = -(-max(first.shape) // 96)
-    small = [
-        cv2.resize(frame, None, fx=1 / step, fy=1 / step, interpolation=cv2.INTER_AREA).astype(np.float32)
-        for frame in (first, second)
-    ]
-    if min(small[0].shape) < 8:
-        return None
-    window = np.sqrt(cv2.createHanningWindow(small[0].shape[::-1], cv2.CV_32F))
-    shift, strength = cv2.phaseCorrelate(small[0] - small[0].mean(), small[1] - small[1].mean(), window)
-    return (
-        np.full((*first.shape, 2), shift, np.float32) * step
-        if strength > 0.1 and np.hypot(shift[0], shift[1]) > 2
-        else None
-    )
+_COARSEST = 12  # levels halve until no side is longer than this
+_SEARCH = [(x * step, y * step) for step in (1, 2) for x in (-1, 0, 1) for y in (-1, 0, 1) if x or y]
+_NEARBY = ((0, -3), (0, 3), (-3, 0), (3, 0))
+_CANDIDATES = 5 + len(_NEARBY)
+_CUES = 46
+_FAINT = 0.01  # the least contrast that is brought up to 1
+_DAMPING = 0.02  # of the step of Lucas and Kanade, where the picture has no slope
+_KEPT_MEAN = 0.25  # of the local brightness is matched, so that a change of light misleads less
 
 
-def optical_flow(first: np.ndarray, second: np.ndarray, quality: str) -> np.ndarray:
-    """[2, h, w]: where each pixel of the luma plane `first` lies in `second`."""
-    height, width = first.shape
-    # Even sides let the pyramid halve exactly; a very thin frame would leave DIS no levels.
-    rows, columns = (max(_SMALLEST, side + side % 2, max(height, width) // 16 * 2) for side in (height, width))
-    pair = [
-        cv2.copyMakeBorder(f, 0, rows - height, 0, columns - width, cv2.BORDER_REPLICATE)
-        for f in eight_bit(first, second)
-    ]
-    # The blur hides some of the aliasing, which does not move with the picture.
-    pair = [cv2.GaussianBlur(frame, (3, 3), 0.55) for frame in pair]
-    dis = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
-    dis.setFinestScale(0 if quality == "fine" else 1)
-    dis.setPatchSize(6)
-    dis.setPatchStride(3)
-    dis.setGradientDescentIterations(8)
-    dis.setVariationalRefinementIterations(2)
-    dis.setVariationalRefinementDelta(15)
-    flow = dis.calc(pair[0], pair[1], _global_shift(*pair))  # type: ignore[arg-type]
-    if quality == "coarse":
-        polish = cv2.VariationalRefinement.create()
-        polish.setFixedPointIterations(1)
-        polish.setDelta(15)
-        flow = polish.calc(pair[0], pair[1], flow)
-    return np.ascontiguousarray(flow[:height, :width].transpose(2, 0, 1))
+class _Level(NamedTuple):
+    texture: Tensor  # field [n, 1, h, w]: luma, less most of its local mean
+    energy: Tensor  # field [n, 1, h, w]: the square of its detail
+    soft: Tensor  # field [n, 1, h, w]: luma, blurred for the next level
+
+
+@fused
+def _level(luma: Tensor) -> _Level:
+    soft, mean = smooth(luma), smooth(luma, 2)
+    detail = luma - mean
+    return _Level(0.5 * (luma + soft) - (1 - _KEPT_MEAN) * mean, detail * detail, 0.5 * (luma + soft))
+
+
+def _slopes(texture: Tensor) -> Tensor:
+    return torch.cat([shifted(texture, x, y) - shifted(texture, -x, -y) for x, y in ((1, 0), (0, 1))], 1) * 0.5
+
+
+class _Warped(NamedTuple):
+    there: Tensor  # field [n, 1, h, w]: the other frame's texture, along the flow
+    gain: Tensor  # field [n, 1, h, w]: 1 / contrast
+
+
+@fused
+def _warp(there: Tensor, energy: Tensor, flow: Tensor) -> _Warped:
+    return _Warped(sample(there, flow), 1 / (smooth(energy) + _FAINT**2).sqrt())
+
+
+@fused
+def _products(here: Tensor, warped: Tensor, gain: Tensor) -> Tensor:
+    """[n, 5, h, w]: the terms of the normal equations. A pixel that matches badly counts for less."""
+    change = (warped - here) * gain
+    x, y = ((_slopes(here) + _slopes(warped)) * (0.5 * gain)).split(1, 1)
+    return torch.cat([x * x, y * y, x * y, x * change, y * change], 1) / (1 + change * change)
+
+
+@fused
+def _window(products: Tensor) -> Tensor:
+    return smooth(products)
+
+
+class _Matched(NamedTuple):
+    step: Tensor  # field [n, 2, h, w]: that of Lucas and Kanade
+    cues: Tensor  # features [n, _CUES, h, w]
+
+
+def _candidates(flow: Tensor, reverse: Tensor, step: Tensor) -> list[Tensor]:
+    nearby = (shifted(flow, *offset) for offset in _NEARBY)
+    return [flow, flow + step, smooth(flow, 2), 0 * flow, -sample(reverse, flow), *nearby]
+
+
+@fused
+def _match(
+    here: Tensor, there: Tensor, warped: Tensor, gain: Tensor, products: Tensor, flow: Tensor, reverse: Tensor
+) -> _Matched:
+    xx, yy, xy, xt, yt = smooth(products, 2).split(1, 1)
+    xx, yy = xx + _DAMPING, yy + _DAMPING
+    step = 2 * squash(torch.cat([xy * yt - yy * xt, xy * xt - xx * yt], 1) / (2 * (xx * yy - xy * xy)))
+    candidates = _candidates(flow, reverse, step)
+
+    def cost(other: Tensor) -> Tensor:
+        return 3 * squash((other - here).abs() * gain)
+
+    own = cost(warped)
+    searched = [cost(shifted(warped, *offset)) - own for offset in _SEARCH]
+    tried = [cost(sample(there, candidate)) - own for candidate in candidates[3:]]
+    apart = [2 * squash(2 * (candidates[k] - flow)) for k in (2, 4)]
+    apart += [2 * squash(length(candidate - flow)) for candidate in candidates[5:]]
+    local = 2 * squash(4 * products.narrow(1, 3, 2))
+    shape = [2 * squash(2 * term) for term in (xx, yy, xy)]
+    rest = [squash(here * gain - smooth(here) * gain), 2 * _FAINT * gain, 2 * squash(flow), 2 * squash(4 * step)]
+    outline = [2 * squash(_slopes(here) * gain), own - 1, step]
+    return _Matched(step, to_features([*searched, *tried, *apart, local, *shape, *rest, *outline], torch.float32))
+
+
+@fused
+def _update(learned: Tensor, flow: Tensor, reverse: Tensor, step: Tensor, prior: Tensor) -> Tensor:
+    scores, shift = to_fields(learned).split([_CANDIDATES, 2], 1)
+    shares = softmax(2 * scores + prior).split(1, 1)
+    shift = shift * (0.5 * squash(8 * (length(flow) + length(step))))  # so that a still picture stays still
+    return sum((c * share for c, share in zip(_candidates(flow, reverse, step), shares, strict=True)), shift)
+
+
+def enlarged(flow: Tensor, like: Tensor) -> Tensor:
+    return cropped(F.interpolate(2 * flow, scale_factor=2, mode="bilinear"), like).contiguous()
+
+
+class Flow(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        # The last level has its own weights: it needs precision, where the others need reach.
+        self.coarse, self.fine = (FieldNet(_CUES, 32, count, 1, _CANDIDATES + 2) for count in (2, 1))
+        self.prior = nn.Parameter(torch.tensor([0.0, 2, 0, -2, 0, *[-2] * len(_NEARBY)]))
+
+    def levels(self, first: Tensor, second: Tensor, skipped: int = 0) -> Iterator[Tensor]:
+        """From luma planes [n, 1, h, w], the flow at each level but the `skipped` finest: there, and then back."""
+        pyramid = [_level(torch.cat([first, second]))]
+        while max(pyramid[-1].soft.shape[2:]) > _COARSEST or len(pyramid) <= skipped:
+            pyramid.append(_level(F.avg_pool2d(pyramid[-1].soft, 2, ceil_mode=True)))
+        flow = pyramid[-1].soft.new_zeros(2 * len(first), 2, *pyramid[-1].soft.shape[2:])
+        for depth in (len(pyramid) - 1, *range(len(pyramid) - 1, skipped - 1, -1)):
+            here = pyramid[depth]
+            with torch.no_grad():
+                flow = flow.detach() if flow.shape[2:] == here.soft.shape[2:] else enlarged(flow, here.soft)
+                there, reverse = (x.roll(len(first), 0) for x in (here.texture, flow))
+                warped, gain = _warp(there, here.energy, flow)
+                products = _window(_products(here.texture, warped, gain))
+                step, cues = _match(here.texture, there, warped, gain, products, flow, reverse)
+            learned = (self.coarse if depth else self.fine)(cues)
+            yield (flow := _update(learned, flow, reverse, step, self.prior.view(1, -1, 1, 1)))
+
+    def forward(self, first: Tensor, second: Tensor, skipped: int = 0) -> Sides[Tensor]:
+        """Fields [n, 2, h, w]: the flow from `second` back to `first`, and that from `first` on to `second`."""
+        *_, flow = self.levels(first, second, skipped)
+        if skipped:
+            flow = F.interpolate(flow * 2**skipped, scale_factor=2**skipped, mode="bilinear")
+        onward, back = cropped(flow, first).contiguous().split(len(first))
+        return Sides(back, onward)

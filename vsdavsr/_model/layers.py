@@ -1,106 +1,110 @@
 """Small building blocks of the networks.
 
-The functions of fields use only what a `@fused` function can.
+The functions of fields at the end use only what a `@fused` function can.
 """
 
-from functools import cache, reduce
+from collections.abc import Hashable
+from functools import reduce
 from typing import Any
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional as F
 
-LEAK = 0.1
+from .._ops import Form, convolution, onednn
 
-
-@cache
-def _onednn_types() -> tuple[torch.dtype, ...]:
-    if not (torch.backends.mkldnn.is_available() and hasattr(torch.ops.mkldnn, "_convolution_pointwise")):
-        return ()
-    return (torch.float32, torch.bfloat16) if torch.ops.mkldnn._is_mkldnn_bf16_supported() else (torch.float32,)
-
-
-def _fusable(x: Tensor) -> bool:
-    """Whether oneDNN can finish a convolution's result while it is still in registers."""
-    return x.is_cpu and not torch.is_grad_enabled() and x.dtype in _onednn_types()
+LEAK = 0.1  # the slope of every activation below zero
+RESIDUAL_GAIN = 0.3  # a new branch starts small beside what it adds to, which keeps a deep stack stable
 
 
 class Conv(nn.Conv2d):
     """A convolution that runs in the precision of its input, whatever that of its weights."""
 
-    def __init__(self, inputs: int, outputs: int, size: int = 3, stride: int = 1, gain: float = 1.0) -> None:
-        super().__init__(inputs, outputs, size, stride, size // 2)
+    def __init__(
+        self,
+        inputs: int,
+        outputs: int,
+        size: int = 3,
+        stride: int = 1,
+        *,
+        gain: float = 1.0,
+        activated: bool = False,
+        spread: bool = False,
+    ) -> None:
+        """`gain` scales the first weights. With `spread`, each pixel makes 2x2 pixels of `outputs` channels."""
+        super().__init__(inputs, outputs * (4 if spread else 1), size, stride)
         assert self.bias is not None
         nn.init.normal_(self.weight, std=gain / (inputs * size * size) ** 0.5)
         nn.init.zeros_(self.bias)
-        self._cache: list[Any] = [None, None]
+        self.form = Form(size, stride, spread, LEAK if activated else 1.0)
+        self._packed: dict[Hashable, Any] = {}
 
-    def forward(self, input: Tensor) -> Tensor:
-        if _fusable(input):
-            return torch.ops.mkldnn._convolution_pointwise(input, *self._packed(input), "none", [], "")
-        return self._conv_forward(input, *self._terms(input))
-
-    def activated(self, x: Tensor) -> Tensor:
-        if _fusable(x):
-            return torch.ops.mkldnn._convolution_pointwise(x, *self._packed(x), "leaky_relu", [LEAK], "")
-        return F.leaky_relu_(self(x), LEAK)
-
-    def added(self, x: Tensor, other: Tensor) -> Tensor:
-        if _fusable(x):
-            return torch.ops.mkldnn._convolution_pointwise.binary(
-                x, other, *self._packed(x), "add", None, None, [], None
-            )
-        return self(x).add_(other)
-
-    def _terms(self, x: Tensor) -> tuple[Tensor, Tensor]:
+    def forward(self, *parts: Tensor, base: Tensor | None = None, spend: bool = False) -> Tensor:
+        """The parts' channels count side by side. `base` is added before the activation; `spend` lets the result
+        overwrite it, which saves memory and its traffic.
+        """
         assert self.bias is not None
-        return self.weight.to(x.dtype), self.bias.to(x.dtype)
+        first, learning = parts[0], torch.is_grad_enabled()
+        if convolution.is_native(parts, self.form):
+            if learning:
+                return convolution.differentiable(parts, self.weight, self.bias, self.form, base)
+            packed = self._kept(None, convolution.pack, self.weight, self.bias, self.form)
+            return convolution.run(parts, packed, self.form, base, base if spend else None)
+        if not learning and onednn.suits(first, self.form, base):
+            packed = self._kept((first.dtype, first.shape), onednn.pack, parts, self.weight, self.bias, self.form)
+            return onednn.run(parts, packed, self.form, base)
+        return convolution.reference(parts, self.weight, self.bias, self.form, base)
 
-    def _packed(self, x: Tensor) -> tuple[Any, ...]:
-        """oneDNN's arguments, with the weights in its own layout, which it would otherwise make on each call."""
-        key = x.dtype, x.shape, self.weight._version
-        if self._cache[0] != key:
-            (weight, bias), geometry = self._terms(x), (self.padding, self.stride, (1, 1), 1)
-            packed = torch.ops.mkldnn._reorder_convolution_weight(weight, *geometry, x.shape)
-            self._cache[:] = key, (packed, bias, *geometry)
-        return self._cache[1]
+    def _kept(self, purpose: Hashable, pack: Any, *arguments: Any) -> Any:
+        """The weights in a kernel's own layout, packed again only when they change."""
+        key = purpose, self.weight._version
+        if key not in self._packed:
+            self._packed = {key: pack(*arguments)}
+        return self._packed[key]
 
 
 class ResidualBlock(nn.Module):
     def __init__(self, channels: int) -> None:
         super().__init__()
-        self.first, self.second = Conv(channels, channels), Conv(channels, channels, gain=0.3)
+        self.first = Conv(channels, channels, activated=True)
+        self.second = Conv(channels, channels, gain=RESIDUAL_GAIN)
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.second.added(self.first.activated(x), x)
+        """It may overwrite x."""
+        return self.second(self.first(x), base=x, spend=True)
 
 
 def blocks(channels: int, count: int) -> nn.Sequential:
     return nn.Sequential(*(ResidualBlock(channels) for _ in range(count)))
 
 
-class HalfSize(nn.Module):
-    """Residual blocks at half size, where a wide view costs a quarter as much."""
+class Halved(nn.Module):
+    """Adds to features what residual blocks see at half their size, where a wide view costs a quarter as much."""
 
-    def __init__(self, inputs: int, channels: int, count: int, outputs: int, gain: float) -> None:
+    def __init__(self, outer: int, channels: int, count: int) -> None:
         super().__init__()
-        self.down, self.blocks = Conv(inputs, channels, stride=2), blocks(channels, count)
-        self.up = Conv(channels, 4 * outputs, 1, gain=gain)
+        self.down, self.blocks = Conv(outer, channels, 2, 2, activated=True), blocks(channels, count)
+        self.up = Conv(channels, outer, 1, gain=RESIDUAL_GAIN, spread=True)
 
-    def forward(self, x: Tensor, base: Tensor | None = None) -> Tensor:
-        cells = self.up(self.blocks(self.down.activated(x))).permute(0, 2, 3, 1)
-        n, height, width, _ = cells.shape
-        # Rows of cells, split into their upper and lower halves, are the rows of the result.
-        rows = cells.reshape(n, height, width, 2, -1).transpose(2, 3)
-        if base is not None and base.shape[2:] == (2 * height, 2 * width):
-            rows, base = base.permute(0, 2, 3, 1).reshape(rows.shape) + rows, None
-        full = (
-            rows.reshape(n, 2 * height, 2 * width, -1)
-            .permute(0, 3, 1, 2)
-            .narrow(2, 0, x.shape[2])
-            .narrow(3, 0, x.shape[3])
-        )
-        return full if base is None else base + full
+    def forward(self, x: Tensor) -> Tensor:
+        return self.up(self.blocks(self.down(x)), base=x, spend=True)
+
+
+class FieldNet(nn.Module):
+    """From cues to a few fields, which start at zero. It works at half size, and for `wide` blocks at a quarter."""
+
+    def __init__(self, inputs: int, channels: int, count: int, wide: int, outputs: int) -> None:
+        super().__init__()
+        self.down, self.blocks = Conv(inputs, channels, 2, 2, activated=True), blocks(channels, count)
+        self.wide = Halved(channels, channels + 16, wide) if wide else nn.Identity()
+        self.up = Conv(channels, outputs, 1, gain=0.0, spread=True)
+
+    def forward(self, *parts: Tensor) -> Tensor:
+        return cropped(self.up(self.blocks(self.wide(self.down(*parts)))), parts[0])
+
+
+def cropped(x: Tensor, like: Tensor) -> Tensor:
+    """Halving rounds an odd size up, so doubling it again leaves a line too many."""
+    return x if x.shape[2:] == like.shape[2:] else x.narrow(2, 0, like.shape[2]).narrow(3, 0, like.shape[3])
 
 
 def _cell_map(scale: int) -> Tensor:
@@ -126,10 +130,13 @@ class Cells(nn.Module):
         weight: Tensor = self.weight
         if scale < 4:
             weight = weight @ self.get_buffer(f"map{scale}") * (scale / 4) ** 2 + self.extra[scale - 1]
-        return F.conv2d(features, weight.t().unflatten(1, (-1, 1, 1)).to(features.dtype))
+        weight, form = weight.t().unflatten(1, (-1, 1, 1)), Form(1)
+        convolve = convolution.differentiable if convolution.is_native([features], form) else convolution.reference
+        return convolve([features], weight, weight.new_zeros(len(weight)), form, None)
 
 
 def sigmoid(x: Tensor) -> Tensor:
+    """The clamps here and in `softmax` keep exp and its gradient finite, and change no result that fp32 can tell."""
     return 1 / (1 + (-x).clamp(-20, 20).exp())
 
 
@@ -145,12 +152,8 @@ def channel_sum(x: Tensor) -> Tensor:
 
 
 def length(x: Tensor) -> Tensor:
+    """The L1 norm over channels."""
     return channel_sum(x.abs())
-
-
-def squash(x: Tensor) -> Tensor:
-    """Keeps the sign and small values, and stays within ±1."""
-    return x / (1 + x.abs())
 
 
 def each(values: Tensor) -> Tensor:

@@ -1,17 +1,21 @@
 """From first-guess flow to the path that each pixel follows through an exposure."""
 
+from typing import NamedTuple
+
 import torch
 from torch import Tensor, nn
 
-from .._ops import fused, sample, shifted, smooth, to_features, to_fields
-from .layers import HalfSize, each, length, softmax, squash
+from .._ops import fused, sample, shifted, smooth, squash, to_features, to_fields
+from .layers import each, length, softmax
 from .state import Camera, Estimate, Link, Source
 
 _NEARBY = ((0, -4), (0, 4), (-4, 0), (4, 0))  # where a pixel looks for a better flow
-_EXPOSURE_SAMPLES = 6
+CANDIDATES = 4 + len(_NEARBY)
+REFINER_CUES = 2 * CANDIDATES
+_STEERING = 0.25  # what a network's output of 1 is worth, as a share of a difference of speeds or in source pixels
 
 
-def _choices(flow: Tensor, reverse: Tensor) -> list[Tensor]:
+def _candidates(flow: Tensor, reverse: Tensor) -> list[Tensor]:
     return [flow, 0 * flow, -sample(reverse, flow), smooth(flow, 2), *(shifted(flow, *step) for step in _NEARBY)]
 
 
@@ -19,14 +23,24 @@ def _mismatch(here: Tensor, there: Tensor, gain: Tensor, flow: Tensor) -> Tensor
     return (sample(there, flow.detach()) - here).abs() * gain
 
 
+class _Costs(NamedTuple):
+    errors: Tensor  # field [n, CANDIDATES, h, w]: the mismatch along each candidate, in units of the contrast
+    cues: Tensor  # features [n, REFINER_CUES, h, w]
+
+
 @fused
-def _audition(
+def _matching_costs(
     here: Tensor, there: Tensor, gain: Tensor, flow: Tensor, reverse: Tensor, contrast: Tensor, dtype: torch.dtype
-) -> tuple[Tensor, ...]:
-    choices = _choices(flow, reverse)
-    errors = torch.cat([_mismatch(here, there, gain, choice) for choice in choices], 1)
-    apart = torch.cat([length(choice - flow) for choice in choices[1:]], 1)
-    return errors, to_features([2 * squash(errors), 2 * squash(apart), contrast * gain], dtype)
+) -> _Costs:
+    candidates = _candidates(flow, reverse)
+    errors = torch.cat([_mismatch(here, there, gain, candidate) for candidate in candidates], 1)
+    apart = torch.cat([length(candidate - flow) for candidate in candidates[1:]], 1)
+    return _Costs(errors, to_features([2 * squash(errors), 2 * squash(apart), contrast * gain], dtype))
+
+
+class _Refined(NamedTuple):
+    flow: Tensor  # both as in Link
+    cues: Tensor
 
 
 @fused
@@ -40,49 +54,63 @@ def _choose(
     scores: Tensor,
     prior: Tensor,
     strictness: Tensor,
-) -> tuple[Tensor, ...]:
-    choices = _choices(flow, reverse)
+) -> _Refined:
+    candidates = _candidates(flow, reverse)
     shares = softmax(to_fields(scores) + prior - strictness * smooth(errors)).split(1, 1)
-    first, *rest = (choice * share for choice, share in zip(choices, shares, strict=True))
+    first, *rest = (candidate * share for candidate, share in zip(candidates, shares, strict=True))
     refined = sum(rest, first)
-    cues = [_mismatch(here, there, gain, refined), errors.narrow(1, 1, 1), length(choices[2] - flow)]
-    return refined, 2 * squash(torch.cat(cues, 1))
+    cues = [_mismatch(here, there, gain, refined), errors.narrow(1, 1, 1), length(candidates[2] - flow)]
+    return _Refined(refined, 2 * squash(torch.cat(cues, 1)))
 
 
 class FlowRefiner(nn.Module):
     """Mixes, for each pixel, the flows that it could have.
 
-    DIS smears motion across edges and drags still overlays along. The remedy is nearly always
+    A first guess smears motion across edges and drags still overlays along. The remedy is nearly always
     close at hand: no motion, the reverse flow, or the flow of a pixel nearby.
     """
 
-    def __init__(self, channels: int) -> None:
+    def __init__(self, net: nn.Module) -> None:
         super().__init__()
-        self.net = HalfSize(16, channels, 1, 8, gain=0.0)
+        self.net = net
         self.prior = nn.Parameter(torch.tensor([2.0, -1, 1, 1, -1, -1, -1, -1]))
-        self.strictness = nn.Parameter(torch.tensor(1.0))
+        self.strictness = nn.Parameter(torch.tensor(1.0))  # in eights, so that it learns as fast as the rest
 
     def forward(self, here: Source, there: Source, flow: Tensor, reverse: Tensor, dtype: torch.dtype) -> Link:
         given = here.luma, there.luma, here.gain, flow, reverse
-        errors, features = _audition(*given, here.contrast, dtype)
-        return Link(
-            *_choose(
-                *given, errors, self.net(features), self.prior.view(1, -1, 1, 1), 8 * self.strictness.view(1, 1, 1, 1)
-            )
-        )
+        costs = _matching_costs(*given, here.contrast, dtype)
+        learned = self.net(costs.cues), self.prior.view(1, -1, 1, 1), 8 * self.strictness.view(1, 1, 1, 1)
+        return Link(*_choose(*given, costs.errors, *learned))
 
 
 @fused
-def _chain(here: Tensor, far: Tensor, gain: Tensor, near: Tensor, onward: Tensor, cues: Tensor) -> tuple[Tensor, ...]:
+def _judge(here: Tensor, there: Tensor, gain: Tensor, flow: Tensor, reverse: Tensor) -> Tensor:
+    cues = [_mismatch(here, there, gain, flow), (there - here).abs() * gain, length(sample(reverse, flow) + flow)]
+    return 2 * squash(torch.cat(cues, 1))
+
+
+class Unrefined(nn.Module):
+    """In place of a FlowRefiner: it only gives the first guess its cues."""
+
+    def forward(self, here: Source, there: Source, flow: Tensor, reverse: Tensor, dtype: torch.dtype) -> Link:
+        return Link(flow, _judge(here.luma, there.luma, here.gain, flow, reverse))
+
+
+@fused
+def _chain(here: Tensor, far: Tensor, gain: Tensor, near: Tensor, onward: Tensor, cues: Tensor) -> _Refined:
     flow = near + sample(onward, near.detach())
-    return flow, torch.cat(
-        [2 * squash(_mismatch(here, far, gain, flow)), sample(cues.narrow(1, 1, 2), near.detach())], 1
-    )
+    mismatch = 2 * squash(_mismatch(here, far, gain, flow))
+    return _Refined(flow, torch.cat([mismatch, sample(cues.narrow(1, 1, 2), near.detach())], 1))
 
 
 def chain(here: Source, far: Source, near: Link, onward: Link) -> Link:
     """The link to the frame after next."""
     return Link(*_chain(here.luma, far.luma, here.gain, near.flow, onward.flow, onward.cues))
+
+
+def presence(gaps: Tensor, order: int) -> Tensor:
+    """[n, 2 * order, 1, 1]: 1 for each neighbour that there is."""
+    return each((gaps.narrow(2, 0, order) != 0).float())
 
 
 def rates(gaps: Tensor) -> Tensor:
@@ -91,10 +119,10 @@ def rates(gaps: Tensor) -> Tensor:
     return each(present / (gaps + (1 - present)))
 
 
-def velocity(before: Tensor, after: Tensor, rates: Tensor, leanings: Tensor | None = None) -> Tensor:
-    """The speed at a key frame: that of a parabola through its neighbours, plus learned leanings.
+def velocity(before: Tensor, after: Tensor, rates: Tensor, biases: Tensor | None = None) -> Tensor:
+    """The speed at a key frame: that of a parabola through its neighbours.
 
-    The leanings are towards one side, and towards each frame after next.
+    Three learned `biases` move it: towards one side, and away from each frame after next.
     """
     sides = rates.split(2, 1)
     speeds = [
@@ -103,33 +131,53 @@ def velocity(before: Tensor, after: Tensor, rates: Tensor, leanings: Tensor | No
     ]
     early, late = (side.narrow(1, 0, 1).abs() for side in sides)
     result = (speeds[0][0] * early + speeds[1][0] * late) / (early + late + 1e-9)
-    if leanings is None:
+    if biases is None:
         return result
-    lean, present = leanings.split(1, 1), (1e6 * rates.abs()).clamp(0, 1).split(1, 1)
-    result = result + (speeds[1][0] - speeds[0][0]) * (lean[0] * present[0] * present[2])
+    bias, present = biases.split(1, 1), (1e6 * rates.abs()).clamp(0, 1).split(1, 1)
+    result = result + (speeds[1][0] - speeds[0][0]) * (bias[0] * present[0] * present[2])
     for side, (near, *far) in enumerate(speeds):
         for speed in far:
-            result = result + (near - speed) * (lean[1 + side] * present[2 * side + 1])
+            result = result + (near - speed) * (bias[1 + side] * present[2 * side + 1])
     return result
 
 
 first_velocity = fused(velocity)
 
 
+def steered(before: Tensor, after: Tensor, rates: Tensor, steering: Tensor) -> Tensor:
+    """`velocity`, with five channels from a network: its biases, and a step that leaves still things still."""
+    biases, step = steering.split([3, 2], 1)
+    speed = velocity(before, after, rates, _STEERING * biases)
+    pace = length(speed.detach())
+    return speed + step * (_STEERING * pace / (pace + _STEERING))
+
+
+def streak_cues(velocity: Tensor, shutter: Tensor) -> list[Tensor]:
+    """Motion blur, in four channels: twice its angle, as a streak has no sign; and its length, short and long."""
+    x, y = (velocity * shutter).split(1, 1)
+    size = (x * x + y * y).sqrt()
+    unit = 2 / ((size + 0.5) * (size + 2))
+    return [(x * x - y * y) * unit, x * y * unit * 2, 2 * size / (size + 1), 2 * size / (size + 8)]
+
+
+class Paths(NamedTuple):
+    onward: Tensor  # field [n, 2 * moments, h, w]: where each pixel of a key frame lies at moments of its exposure
+    back: Tensor  # the same, negated
+
+
 @fused
-def _paths(before: Tensor, after: Tensor, speed: Tensor, rates: Tensor, shutter: Tensor) -> tuple[Tensor, ...]:
+def _paths(before: Tensor, after: Tensor, speed: Tensor, rates: Tensor, shutter: Tensor, moments: int) -> Paths:
     places = []
     for sign, flows, side in zip((-1, 1), (before, after), rates.split(2, 1), strict=True):
         rate = side.narrow(1, 0, 1)
         bend = (flows.narrow(1, 0, 2) * rate - speed) * rate
-        for k in range(_EXPOSURE_SAMPLES // 2):
-            # Widened so that the samples have the variance of the whole exposure.
-            time = shutter * ((k + 0.5) / (_EXPOSURE_SAMPLES**2 - 1) ** 0.5)
+        for k in range(moments // 2):
+            # Evenly spaced, and widened so that the samples have the variance of the whole exposure.
+            time = shutter * ((k + 0.5) / (moments**2 - 1) ** 0.5)
             places.append((speed * sign + bend * time) * time)
     path = torch.cat(places, 1)
-    return path, -path
+    return Paths(path, -path)
 
 
-def exposure_paths(estimate: Estimate, camera: Camera) -> tuple[Tensor, ...]:
-    """Where each pixel of a key frame lies at evenly spaced moments of its exposure, and the way back."""
-    return _paths(*estimate.flows, estimate.velocity, rates(camera.gaps), each(camera.shutter))
+def exposure_paths(estimate: Estimate, camera: Camera, moments: int) -> Paths:
+    return _paths(*estimate.flows, estimate.velocity, rates(camera.gaps), each(camera.shutter), moments)

@@ -40,3 +40,16 @@ def rescale(picture: Tensor, old: int, new: int) -> Tensor:
         return picture
     rows, columns = (resizing(size, old, new, picture.device) for size in picture.shape[2:])
     return ops.resample(picture, rows, columns)
+
+
+@lru_cache(maxsize=64)
+def _gaussian(size: int, deviation: float, device: torch.device) -> Band:
+    steps = np.arange(-round(2.5 * deviation), round(2.5 * deviation) + 1)
+    weight, row = np.exp(-0.5 * (steps / deviation) ** 2), np.repeat(np.arange(size), len(steps))
+    column = mirrored(row + np.tile(steps, size), size)
+    return Band.of(row, column, np.tile(weight / weight.sum(), size), (size, size), device)
+
+
+def gaussian(picture: Tensor, deviation: float) -> Tensor:
+    rows, columns = (_gaussian(size, deviation, picture.device) for size in picture.shape[2:])
+    return ops.resample(picture, rows, columns)

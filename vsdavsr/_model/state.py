@@ -1,75 +1,67 @@
-"""What the model knows of each source frame. Every tensor has a batch of frames as its first axis."""
+"""What the model knows of each source frame.
+
+Shapes are given for a batch of n frames of h x w source pixels; s is the scale of a picture. `_ops` defines the
+layouts: a *picture* is channels-last RGBA, a *field* is fp32 planes, and *features* are channels-last, in the
+networks' precision. Colours go from 0 to 1. Flows are (x, y), in source pixels.
+"""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
+from typing import NamedTuple
 
-import torch
 from torch import Tensor
 
-from .._ops import fused, smooth, to_features
-from .layers import channel_sum
 
+class Sides[T](NamedTuple):
+    """Something for each direction in time. Where a side has several neighbours, the nearest comes first."""
 
-@fused
-def _details(planes: Tensor) -> tuple[Tensor, ...]:
-    rgb = planes.narrow(1, 0, 3)
-    red, green, blue = rgb.split(1, 1)
-    detail = rgb - smooth(rgb)
-    return (
-        to_features([planes], torch.float32),
-        0.25 * red + 0.625 * green + 0.125 * blue,
-        detail,
-        channel_sum(detail * detail),
-    )
-
-
-@fused
-def _contrast(energy: Tensor) -> tuple[Tensor, ...]:
-    variance = smooth(energy) / 3
-    contrast, norm = variance.sqrt(), (variance + 0.04**2).sqrt()
-    return contrast, 1 / norm, 0.25 * norm * contrast / (contrast + 0.002)
+    before: T
+    after: T
 
 
 @dataclass(frozen=True)
 class Source:
-    """A source frame Y, and its local contrast."""
+    """A source frame Y, and its local contrast.
 
-    picture: Tensor
-    planes: Tensor  # the same, as a field
-    luma: Tensor
-    detail: Tensor  # RGB less its local mean
-    contrast: Tensor
-    gain: Tensor  # brings differences near 1 for the networks
-    reach: Tensor  # scales what the networks add
+    The networks see only differences, and what they add is in proportion to `reach`. So a flat colour passes through
+    unchanged, whatever its value.
+    """
 
-    @classmethod
-    def of(cls, planes: Tensor) -> "Source":
-        """The networks see only differences, and what they add is in proportion to the contrast.
-
-        So a flat colour passes through exactly, whatever its value.
-        """
-        picture, luma, detail, energy = _details(planes)
-        return cls(picture, planes, luma, detail, *_contrast(energy))
+    picture: Tensor  # picture [n, 4, h, w]
+    planes: Tensor  # field [n, 4, h, w]: the same
+    luma: Tensor  # field [n, 1, h, w]
+    contrast: Tensor  # field [n, 1, h, w]: the standard deviation nearby
+    gain: Tensor  # field [n, 1, h, w]: about 1 / contrast, which brings differences near 1 for the networks
+    reach: Tensor  # field [n, 1, h, w]: the change in colour for which a network's output of 1 stands
 
 
 @dataclass(frozen=True)
 class Link:
-    """The flow to a neighbouring frame, and three cues to how far it can be trusted."""
+    """From a frame to a neighbour."""
 
-    flow: Tensor
-    cues: Tensor
+    flow: Tensor  # field [n, 2, h, w]: where each pixel lies in the neighbour
+    cues: Tensor  # field [n, 3, h, w], 0 to 2: the mismatch along the flow, that with no flow, and the round trip's gap
+
+
+class Schedule(NamedTuple):
+    # [n, rounds + 1], the last for the closing data step. In units of the largest eigenvalue of A Aᵀ, so that it
+    # means the same at any scale.
+    alpha: Tensor
+    beta: Tensor  # [n, rounds]
 
 
 @dataclass(frozen=True)
 class Camera:
-    """How each frame was taken."""
+    """How each frame was taken, and what is wanted of it. The unit of time is the gap to its nearest neighbour."""
 
-    shutter: Tensor  # [n]: the length of the exposure, in the units of `gaps`
-    sigma: Tensor  # [n]: in 8-bit code values
-    gaps: Tensor  # [n, 2, 2]: the time to the nearest two frames before and after; 0 where there is none
-    scale: int
-    blur: float
+    shutter: Tensor  # [n]: the length of the exposure, 0 to 1
+    sigma: Tensor  # [n]: the RMS of Y - AX, in 8-bit code values
+    detail: Tensor  # [n]: how boldly to restore, 0 to 1
+    gaps: Tensor  # [n, side, 2]: the signed time to the nearest two frames on each side; 0 where there is none
+    scale: int  # of the finished key frames
+    blur: float  # the lens: a Gaussian's standard deviation, in source pixels
     exposed: bool  # whether any shutter is above 0
+    schedule: list[Schedule] = field(default_factory=list, init=False)  # empty until a model has worked it out
 
 
 @dataclass(frozen=True)
@@ -78,43 +70,57 @@ class Evidence:
 
     source: Source
     camera: Camera
-    features: Tensor
-    flows: tuple[Tensor, Tensor]  # to the neighbours before, and after; nearest first
-    cues: tuple[Tensor, Tensor]
+    flows: Sides[Tensor]  # fields [n, 2 * order, h, w]; zero where there is no neighbour
+    features: Tensor  # features [n, 8, h, w]: what the design of RVE takes from the source and its links
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A key frame, which is the sharp picture in the middle of an exposure, and its motion."""
+    """X or Z: a key frame, which is the sharp picture in the middle of an exposure, and its motion."""
 
-    picture: Tensor
-    flows: tuple[Tensor, Tensor]
-    velocity: Tensor
-    hidden: Tensor | None
+    picture: Tensor  # picture [n, 4, h * s, w * s]
+    flows: Sides[Tensor]  # as in Evidence, but as the last round left them
+    velocity: Tensor  # field [n, 2, h, w]: in source pixels for each unit of time
+    hidden: Tensor | None = None  # features: the recurrent state, which the next round starts from
+    surface: Tensor | None = None  # features [n, channels, h, w]: what the picture was rebuilt from
+
+
+class DataStep(NamedTuple):
+    z: Estimate
+    correction: Tensor  # picture [n, 4, h, w]: Z - X, at the source's size
+
+
+@dataclass(frozen=True)
+class Offer:
+    """What a frame shows its neighbours in a round."""
+
+    picture: Tensor  # Z
+    carried: Tensor | None  # features, with `carried` channels
 
 
 @dataclass(frozen=True)
 class Proposal:
-    """Z, the result of a data step, with the features that RVE takes from it."""
+    """Z, the result of a data step, with what RVE takes from it before it looks at the neighbours."""
 
     estimate: Estimate
-    correction: Tensor  # Z - X, at the source's size
-    features: Tensor
-    carried: Tensor
+    correction: Tensor  # as in DataStep
+    beta: Tensor  # [n]: the noise level at which RVE denoises
+    offer: Offer
 
 
 @dataclass(frozen=True)
 class Key:
     """All that output frames need of a finished source frame."""
 
-    picture: Tensor
-    planes: Tensor
-    gain: Tensor
-    flows: Tensor  # to the frame before, then to the frame after
-    velocity: Tensor
-    features: Tensor
+    picture: Tensor  # picture [n, 4, h * s, w * s]
+    planes: Tensor  # as in Source
+    gain: Tensor  # as in Source
+    flows: Tensor  # field [n, 4, h, w]: to the frame before, then to the frame after
+    velocity: Tensor  # as in Estimate
+    features: Tensor  # features [n, 8, h, w]
 
 
-def mapped[T: (Source, Link, Key)](function: Callable[[Tensor], Tensor], item: T) -> T:
+def mapped[T: (Source, Link, Key, Offer)](function: Callable[[Tensor], Tensor], item: T) -> T:
     """The same state, with `function` applied to each of its tensors."""
-    return type(item)(*(function(getattr(item, field.name)) for field in fields(item)))
+    values = (getattr(item, entry.name) for entry in fields(item))
+    return type(item)(*(None if value is None else function(value) for value in values))  # type: ignore[arg-type]

@@ -1,16 +1,28 @@
 """Output frames: any moment between two key frames, or just beyond one."""
 
+from typing import NamedTuple
+
 import torch
 from torch import Tensor, nn
+from torch.nn import functional as F
 
 from .. import _ops as ops
-from .._ops import fused, sample, shifted, smooth, to_features, to_fields
-from .architecture import Architecture
-from .layers import HalfSize, channel_sum, each, length, softmax, squash
+from .._ops import fused, sample, shifted, smooth, squash, to_features, to_fields
+from .layers import channel_sum, each, length, softmax
 from .state import Key
 
-FEATURES = 8
+FEATURES = 8  # that a key frame brings
+TAIL_INPUTS, TAIL_OUTPUTS = 2 * FEATURES + 16, 8
+_OUTPUT_LIMIT = 6  # keeps a rare patch from throwing its pixels far away
+# What an output of 1 is worth: in source pixels for a shift, and as a share of the motion along it.
+_SHIFT, _STRETCH = 0.5, 0.1
+_UNMOVED_ODDS = -2  # before learning, the log odds that a pixel is a still overlay
 _CRUMPLED = 0.8  # the change in flow from pixel to pixel at which half of the picture is softened
+
+
+def scale_of(key: Key) -> int:
+    """How many times larger its picture is than its fields."""
+    return key.picture.shape[2] // key.gain.shape[2]
 
 
 def _inverse(path: Tensor) -> Tensor:
@@ -18,57 +30,85 @@ def _inverse(path: Tensor) -> Tensor:
     return -sample(path, -path.detach())
 
 
+class _Mix(NamedTuple):
+    """The arguments of `ops.blend`. Its sources are the key frames warped, and then the same unmoved."""
+
+    flows: Tensor  # field [n, 2 * keys, h, w]
+    weights: Tensor  # field [n, keys or 2 * keys, h, w]
+    offset: Tensor  # field [n, 4, h, w]
+
+
+class _Draft(NamedTuple):
+    planes: Tensor  # field [n, 4, h, w]: the blend, at the source's size
+    strain: Tensor  # field [n, 1, h, w]: how much its warps stretch or fold the picture
+
+
 @fused
-def _draft(flows: Tensor, weights: Tensor, offset: Tensor, *planes: Tensor) -> tuple[Tensor, ...]:
-    """The blend at the source's size, and how much its warps stretch or fold the picture."""
+def _draft(flows: Tensor, weights: Tensor, offset: Tensor, *planes: Tensor) -> _Draft:
     moves = flows.split(2, 1)
     terms = [*map(sample, planes, moves), *planes]
     draft = sum((term * weight for term, weight in zip(terms, weights.split(1, 1), strict=False)), offset)
     strains = [length(shifted(move, 1, 0) - move) + length(shifted(move, 0, 1) - move) for move in moves]
-    return draft, channel_sum(torch.cat(strains, 1) * weights.narrow(1, 0, len(moves))).detach()
+    return _Draft(draft, channel_sum(torch.cat(strains, 1) * weights.narrow(1, 0, len(moves))).detach())
+
+
+class _Softened(NamedTuple):
+    weights: Tensor  # both as in _Mix
+    offset: Tensor
 
 
 @fused
-def _fall_back(draft: Tensor, strain: Tensor, weights: Tensor, offset: Tensor) -> tuple[Tensor, ...]:
+def _fall_back(draft: Tensor, strain: Tensor, weights: Tensor, offset: Tensor) -> _Softened:
     ratio = smooth(strain) / _CRUMPLED
     square = ratio * ratio
     kept = 1 / (1 + square * square)
-    return weights * kept, offset * kept + smooth(draft) * (1 - kept)
+    return _Softened(weights * kept, offset * kept + smooth(draft) * (1 - kept))
 
 
-def _blend(keys: list[Key], flows: Tensor, weights: Tensor, offset: Tensor, scale: int) -> Tensor:
+def _blend(keys: list[Key], mix: _Mix, scale: int, cell: int = 1) -> Tensor:
     """`ops.blend` of key frames, softened where a warp crumples them.
 
     That draws fine wrinkles, which the eye sees at once but which cost too little for training to remove them.
     """
-    draft, strain = _draft(flows, weights, offset, *(key.planes for key in keys))
-    weights, offset = _fall_back(draft, strain, weights, offset)
-    return ops.blend([key.picture for key in keys] * (weights.shape[1] // len(keys)), flows, weights, offset, scale)
+    weights, offset = _fall_back(*_draft(*mix, *(key.planes for key in keys)), mix.weights, mix.offset)
+    return ops.blend(
+        [key.picture for key in keys] * (weights.shape[1] // len(keys)), mix.flows, weights, offset, scale, 1, cell
+    )
 
 
-def extrapolate(key: Key, time: Tensor, scale: int) -> Tensor:
+def extrapolate(key: Key, time: Tensor) -> Tensor:
     """At the ends of a shot, motion simply goes on."""
     flow = _inverse(key.velocity * each(time))
-    return _blend([key], flow, torch.ones_like(key.gain), torch.zeros_like(key.planes), scale)
+    return _blend([key], _Mix(flow, torch.ones_like(key.gain), torch.zeros_like(key.planes)), scale_of(key))
+
+
+class _Paths(NamedTuple):
+    places: Tensor  # field [n, 4, h, w]: where the pixels of each key frame have gone at time t
+    bend: Tensor  # field [n, 2, h, w]: how far that is from the straight path
 
 
 @fused
-def _paths(
-    onward: Tensor, back: Tensor, first_speed: Tensor, second_speed: Tensor, gap: Tensor, t: Tensor
-) -> tuple[Tensor, ...]:
+def _paths(onward: Tensor, back: Tensor, first_speed: Tensor, second_speed: Tensor, gap: Tensor, t: Tensor) -> _Paths:
     """Hermite's cubic: each end bends the straight path by how its own velocity differs from it."""
     u = 1 - t
     bend = (first_speed * gap - onward) * (t * u * u) - (second_speed * gap + back) * (t * t * u)
-    return torch.cat([onward * t + bend, back * u + bend], 1), bend.detach()
+    return _Paths(torch.cat([onward * t + bend, back * u + bend], 1), bend.detach())
+
+
+class _Followed(NamedTuple):
+    flows: Tensor  # field [n, 4, h, w]: from the output frame to each key frame
+    motion: Tensor  # field [n, 2, h, w]: across the whole gap
+    mixed: Tensor  # field [n, 4, h, w]: the source frames, blended along the flows
+    mismatch: Tensor  # field [n, 3, h, w]: their difference there
+    change: Tensor  # field [n, 1, h, w]: the size of their difference with no motion
 
 
 @fused
-def _follow(paths: Tensor, first: Tensor, second: Tensor, t: Tensor) -> tuple[Tensor, ...]:
-    """The flows to both key frames, and what the source frames look like along them."""
+def _follow(paths: Tensor, first: Tensor, second: Tensor, t: Tensor) -> _Followed:
     flows = [_inverse(path) for path in paths.split(2, 1)]
     early, late = sample(first, flows[0].detach()), sample(second, flows[1].detach())
     change = length((second - first).narrow(1, 0, 3))
-    return (
+    return _Followed(
         torch.cat(flows, 1),
         (flows[1] - flows[0]).detach(),
         early * (1 - t) + late * t,
@@ -77,16 +117,22 @@ def _follow(paths: Tensor, first: Tensor, second: Tensor, t: Tensor) -> tuple[Te
     )
 
 
-def _clash(flows: Tensor, bend: Tensor, t: Tensor) -> Tensor:
+def _disagreement(flows: Tensor, bend: Tensor, t: Tensor) -> Tensor:
     """How far the two sides disagree about the motion. Then one is wrong, so each may take the other's."""
     to_first, to_second = flows.detach().split(2, 1)
     return (to_first + bend) / t + (to_second + bend) / (1 - t)
 
 
+class _Levelled(NamedTuple):
+    blurred: Tensor  # field [n, 4, h, w]
+    change: Tensor  # field [n, 1, h, w], 0 to 2
+    gain: Tensor  # field [n, 1, h, w]: the lesser of the two
+
+
 @fused
-def _soften(mixed: Tensor, change: Tensor, first_gain: Tensor, second_gain: Tensor) -> tuple[Tensor, ...]:
+def _level(mixed: Tensor, change: Tensor, first_gain: Tensor, second_gain: Tensor) -> _Levelled:
     gain = first_gain.minimum(second_gain)
-    return smooth(mixed), 2 * squash(change * gain), gain
+    return _Levelled(smooth(mixed), 2 * squash(change * gain), gain)
 
 
 @fused
@@ -100,8 +146,10 @@ def _cues(
     t: Tensor,
     dtype: torch.dtype,
 ) -> Tensor:
-    clash = _clash(flows, bend, t)
-    sizes = torch.cat([clash, motion / 4, motion - smooth(motion, 2), length(motion) / 2, length(clash)], 1)
+    disagreement = _disagreement(flows, bend, t)
+    sizes = torch.cat(
+        [disagreement, motion / 4, motion - smooth(motion, 2), length(motion) / 2, length(disagreement)], 1
+    )
     moved = [sample(change, flow) for flow in flows.detach().split(2, 1)]
     return to_features(
         [2 * squash(mismatch * gain), change, *moved, 2 * squash(sizes), 4 * t - 2, 4 * t * (1 - t)], dtype
@@ -118,31 +166,45 @@ def _decide(
     blurred: Tensor,
     t: Tensor,
     odds: Tensor,
-) -> tuple[Tensor, ...]:
-    """Flows, weights and offset of the blend. All that was learned fades out towards a key frame."""
-    shift, swap, along, side, still, soft, softer = to_fields(learned).clamp(-6, 6).split([2, 1, 1, 1, 1, 1, 1], 1)
-    (to_first, to_second), clash, u = flows.split(2, 1), _clash(flows, bend, t), 1 - t
+) -> _Mix:
+    """All that was learned fades out towards a key frame."""
+    outputs = to_fields(learned).clamp(-_OUTPUT_LIMIT, _OUTPUT_LIMIT)
+    shift, swap, along, side, still, soft, softer = outputs.split([2, 1, 1, 1, 1, 1, 1], 1)
+    (to_first, to_second), disagreement, u = flows.split(2, 1), _disagreement(flows, bend, t), 1 - t
     middle = 4 * t * u
     moving = squash(2 * length(motion)) * middle
-    step, stretch = shift * (0.5 * moving), motion * (along * (0.1 * middle))
-    to_first = to_first + step + stretch - clash * ((0.5 + swap) * t)
-    to_second = to_second + step - stretch - clash * ((0.5 - swap) * u)
-    warped, unmoved = softmax(odds + torch.cat([-side, side, 2 * still - 2], 1)).split([2, 1], 1)
+    step, stretch = shift * (_SHIFT * moving), motion * (along * (_STRETCH * middle))
+    to_first = to_first + step + stretch - disagreement * ((0.5 + swap) * t)
+    to_second = to_second + step - stretch - disagreement * ((0.5 - swap) * u)
+    warped, unmoved = softmax(odds + torch.cat([-side, side, 2 * still + _UNMOVED_ODDS], 1)).split([2, 1], 1)
     # Where motion cannot be followed, blur is a better guess than an edge in the wrong place.
     offset = (blurred - mixed) * (soft * moving) + (smooth(blurred, 2) - blurred) * (softer * moving)
-    return torch.cat([to_first, to_second], 1), torch.cat([warped, unmoved * u, unmoved * t], 1), offset
+    return _Mix(torch.cat([to_first, to_second], 1), torch.cat([warped, unmoved * u, unmoved * t], 1), offset)
 
 
 class Tail(nn.Module):
     """Warps both key frames along their paths, and learns how to correct and blend them."""
 
-    def __init__(self, size: Architecture) -> None:
+    def __init__(self, net: nn.Module, in_cells: bool = True, halved: bool = False) -> None:
+        """`in_cells` warps 2x2 pixels at a time where the scale is even, which is over twice as quick."""
         super().__init__()
-        self.net = HalfSize(2 * FEATURES + 16, size.tail_channels, size.tail_blocks, 8, gain=0.0)
+        self.net, self._in_cells, self._halved = net, in_cells, halved
 
-    def forward(self, first: Key, second: Key, gap: Tensor, time: Tensor, scale: int, learned: bool = True) -> Tensor:
+    def prepared(self, key: Key) -> Key:
+        """A key frame as `forward` takes it. If its fields are halved, the picture may grow by a line to suit them."""
+        if not self._halved:
+            return key
+        picture, scale = key.picture, scale_of(key)
+        down, across = (side % 2 * scale for side in key.gain.shape[2:])
+        planes, gain, flows, velocity, features = (
+            F.avg_pool2d(x, 2, ceil_mode=True) for x in (key.planes, key.gain, key.flows, key.velocity, key.features)
+        )
+        picture = F.pad(picture, (0, across, 0, down), "replicate") if down or across else picture
+        return Key(picture, planes, gain, flows / 2, velocity / 2, features)
+
+    def forward(self, first: Key, second: Key, gap: Tensor, time: Tensor, learned: bool = True) -> Tensor:
         """The frame at `time`, from 0 at `first` to 1 at `second`, which are `gap` apart."""
-        t = each(time)
+        t, scale = each(time), scale_of(first)
         paths, bend = _paths(
             first.flows.narrow(1, 2, 2), second.flows.narrow(1, 0, 2), first.velocity, second.velocity, each(gap), t
         )
@@ -150,13 +212,12 @@ class Tail(nn.Module):
         if not learned:
             weights = torch.cat([1 - t, t], 1).expand_as(motion)
             return ops.blend([first.picture, second.picture], flows, weights, None, scale)
-        blurred, change, gain = _soften(mixed, change, first.gain, second.gain)
+        blurred, change, gain = _level(mixed, change, first.gain, second.gain)
         features = [
             ops.deform(key.features, flow)
             for key, flow in zip((first, second), flows.detach().split(2, 1), strict=True)
         ]
         cues = _cues(flows, bend, motion, mismatch, change, gain, t, first.features.dtype)
         odds = torch.cat([1 - t, t, t * (1 - t)], 1).log()
-        learnt = self.net(ops.join([*features, cues]))
-        flows, weights, offset = _decide(learnt, flows, bend, motion, mixed, blurred, t, odds)
-        return _blend([first, second], flows, weights, offset, scale)
+        mix = _decide(self.net(*features, cues), flows, bend, motion, mixed, blurred, t, odds)
+        return _blend([first, second], mix, scale, 2 if self._in_cells and scale % 2 == 0 else 1)

@@ -1,0 +1,66 @@
+"""The model of weights format 1: DAVSR with the two branches of rve.py."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from ..._ops import fused, to_features
+from ..architecture import Architecture
+from ..davsr import DAVSR, conditions
+from ..layers import Cells, Conv, each
+from ..motion import CANDIDATES, REFINER_CUES, FlowRefiner
+from ..state import Camera, Estimate, Evidence, Link, Sides, Source
+from ..tail import FEATURES, TAIL_INPUTS, TAIL_OUTPUTS, Tail
+from .layers import HalfSize, analysed, detail_of
+from .rve import RVE, BranchEvidence
+
+
+class _Side(NamedTuple):
+    flows: Tensor  # as in Evidence
+    cues: Tensor  # as in BranchEvidence
+
+
+@fused
+def _side(dtype: torch.dtype, present: Tensor, *links: Tensor) -> _Side:
+    """From the flow and the cues of each link on one side."""
+    flows, cues = (
+        [field * there for field, there in zip(links[k::2], present.split(1, 1), strict=False)] for k in (0, 1)
+    )
+    return _Side(torch.cat(flows, 1), to_features([*(cues * 2)[:2], present], dtype))
+
+
+@fused
+def _features(
+    planes: Tensor, contrast: Tensor, gain: Tensor, sigma: Tensor, constants: Tensor, dtype: torch.dtype
+) -> Tensor:
+    noise = sigma / 255 * gain
+    return to_features([detail_of(planes) * gain, contrast * gain, 4 * noise / (1 + noise), constants], dtype)
+
+
+class Branches(DAVSR):
+    def __init__(self, size: Architecture) -> None:
+        refiner = FlowRefiner(HalfSize(REFINER_CUES, size.motion_channels, 1, CANDIDATES, gain=0.0))
+        super().__init__(size, refiner, [RVE(size) for _ in range(1 if size.shared else size.rounds)])
+        self.detail = Cells(size.channels)
+        self.summary = Conv(size.channels, FEATURES, 1)
+        self.tail = Tail(HalfSize(TAIL_INPUTS, size.tail_channels, size.tail_blocks, TAIL_OUTPUTS, gain=0.0), False)
+
+    def source(self, picture: Tensor) -> Source:
+        return analysed(picture)
+
+    def gather(self, source: Source, camera: Camera, links: Sides[Sequence[Link]], dtype: torch.dtype) -> Evidence:
+        before, after = (
+            _side(dtype, each((gaps != 0).float()), *(field for link in side for field in (link.flow, link.cues)))
+            for side, gaps in zip(links, camera.gaps.unbind(1), strict=True)
+        )
+        constants = each(conditions(camera).narrow(1, 2, 3))
+        features = _features(source.planes, source.contrast, source.gain, each(camera.sigma), constants, dtype)
+        return BranchEvidence(
+            source, camera, Sides(before.flows, after.flows), features, Sides(before.cues, after.cues)
+        )
+
+    def _subpixels(self, x: Estimate, evidence: Evidence) -> Tensor:
+        assert x.surface is not None
+        return self.detail(x.surface, evidence.camera.scale)
