@@ -17,12 +17,14 @@ from torch import Tensor
 
 from .. import _ops as ops
 from .._model.resampling import resizing
-from .._ops import Band
+from .._ops import Band, fused, to_features, to_fields
 from .frames import Encoding, Frame, Region
+from .setup import uploaded
 
 # Kr and Kb by H.273 code. Matrices that are not of this form take the nearest one's place.
 _WEIGHTS = {4: (0.3, 0.11), 5: (0.299, 0.114), 6: (0.299, 0.114), 7: (0.212, 0.087)}
 _WEIGHTS |= dict.fromkeys((9, 10, 14), (0.2627, 0.0593))
+_CPU = torch.device("cpu")
 _YCGCO = 8
 _KNEE = 0.25
 _LINEAR_GAIN = 32.0
@@ -69,46 +71,80 @@ def expand(x: Tensor, linear: bool) -> Tensor:
     return torch.where(size > 1, torch.copysign(1 + _KNEE * ((size - 1) / _KNEE).clamp(max=80).expm1(), x), x)
 
 
-def _finite(plane: np.ndarray) -> np.ndarray:
-    """As float, with each NaN or infinity replaced by the mean of its sound neighbours."""
-    values = plane.astype(np.float32)
-    if plane.dtype.kind != "f" or (sound := np.isfinite(values)).all():
+def finite(plane: np.ndarray) -> np.ndarray:
+    """With each NaN or infinity replaced by the mean of its sound neighbours."""
+    if plane.dtype.kind != "f":
+        return plane
+    values = plane.astype(np.float32, copy=False)
+    if (sound := np.isfinite(values)).all():
         return values
     filled = cv2.blur(np.where(sound, values, 0), (3, 3)) / np.maximum(cv2.blur(sound.astype(np.float32), (3, 3)), 1e-3)
     return np.where(sound, values, filled)
 
 
-def to_rgba(frame: Frame) -> Tensor:
-    """[1, 4, h, w] in planes, on the CPU."""
+def rgb_range(frame: Frame) -> float:
+    """No value of the frame's RGB is farther from zero than this."""
+    matrix, zero = _affine(frame.encoding)
+    sizes = [
+        max(float(plane.max()) - level, level - float(plane.min()))
+        for plane, level in zip(map(finite, frame.planes), zero, strict=True)
+    ]
+    return float((np.abs(_inverse(matrix)) @ sizes).max())
+
+
+def _inverse(matrix: np.ndarray) -> np.ndarray:
+    inverse = np.linalg.inv(matrix) if len(matrix) == 3 else np.full((3, 1), 1 / matrix.sum())
+    return np.where(np.abs(inverse) > 1e-12, inverse, 0)
+
+
+@fused
+def _side_by_side(first: Tensor, second: Tensor) -> Tensor:
+    return to_features([first, second] * 2, torch.float32)
+
+
+@fused
+def _mixed(weights: tuple[tuple[float, ...], ...], alpha: Tensor, *parts: Tensor) -> Tensor:
+    planes = [plane for part in parts for plane in to_fields(part).split(1, 1)]
+    terms = [[plane * weight for plane, weight in zip(planes, row, strict=False)] for row in weights]
+    return to_features([*(sum(row[1:], row[0]) for row in terms), alpha], torch.float32)
+
+
+def to_rgba(frame: Frame, device: torch.device = _CPU) -> Tensor:
+    """A picture. The samples go to the device as they are, which is a fraction of their size as floats."""
     encoding = frame.encoding
     matrix, zero = _affine(encoding)
-    planes = [torch.from_numpy(_finite(plane)) - float(level) for plane, level in zip(frame.planes, zero, strict=True)]
-    height, width = planes[0].shape
+    samples = uploaded([finite(plane) for plane in frame.planes], device)
+    planes = [(plane.float() - float(level))[None, None] for plane, level in zip(samples, zero, strict=True)]
     if encoding.subsampling != (1, 1):
-        axes = zip(planes[1].shape, encoding.subsampling, _siting(encoding), strict=True)
-        vertical, horizontal = [
-            resizing(size, 1, step, planes[0].device, -shift / step, lanczos=False) for size, step, shift in axes
-        ]
-        chroma = torch.stack(planes[1:] * 2, -1).unsqueeze(0).permute(0, 3, 1, 2)
-        planes[1:] = [plane.contiguous() for plane in ops.resample(chroma, vertical, horizontal)[0, :2]]
-    inverse = np.linalg.inv(matrix) if len(planes) == 3 else np.full((3, 1), 1 / matrix.sum())
-    rgba = torch.zeros(1, 4, height, width)
-    for channel, row in zip(rgba[0], inverse, strict=False):
-        for plane, weight in zip(planes, row, strict=True):
-            if abs(weight) > 1e-12:
-                channel += plane * float(weight)
-    if not encoding.bits or encoding.linear:
-        rgba = compress(rgba, encoding.linear)
+        axes = zip(planes[1].shape[2:], encoding.subsampling, _siting(encoding), strict=True)
+        down, across = [resizing(size, 1, step, device, -shift / step, lanczos=False) for size, step, shift in axes]
+        planes[1:] = [ops.resample(_side_by_side(*planes[1:]), down, across)]
+    alpha = planes[0].new_zeros(1, 1, 1, 1)
     if frame.alpha is not None:
-        rgba[0, 3] = torch.from_numpy(_finite(frame.alpha)) / (2**frame.alpha_bits - 1 or 1)
+        alpha = uploaded([finite(frame.alpha)], device)[0].float()[None, None] / (2**frame.alpha_bits - 1 or 1)
+    rgba = _mixed(tuple(map(tuple, _inverse(matrix).tolist())), alpha, *planes)
+    if encoding.linear or (not encoding.bits and rgb_range(frame) > 1):
+        rgba.narrow(1, 0, 3).copy_(compress(rgba.narrow(1, 0, 3), encoding.linear))
     return rgba
 
 
-def blank_like(frame: Frame, height: int, width: int) -> Frame:
+def blank_like(frame: Frame, height: int, width: int, pinned: bool = False) -> Frame:
+    """A GPU can fill `pinned` planes while the CPU goes on."""
+
+    def blank(shape: tuple[int, int], like: np.ndarray) -> np.ndarray:
+        if pinned:
+            return torch.empty(shape, dtype=torch.from_numpy(like).dtype, pin_memory=True).numpy()
+        return np.empty(shape, like.dtype)
+
     down, across = frame.encoding.subsampling
     shapes = [(height, width), *[(height // down, width // across)] * 2]
-    planes = tuple(np.empty(shape, plane.dtype) for plane, shape in zip(frame.planes, shapes, strict=False))
-    return replace(frame, planes=planes, alpha=None if frame.alpha is None else np.empty(shapes[0], frame.alpha.dtype))
+    planes = tuple(map(blank, shapes, frame.planes))
+    return replace(frame, planes=planes, alpha=None if frame.alpha is None else blank(shapes[0], frame.alpha))
+
+
+def _deliver(samples: Tensor, place: np.ndarray) -> None:
+    """On a CUDA device this is only queued: `Output.wait` sees it done."""
+    torch.from_numpy(place).copy_(samples, non_blocking=samples.is_cuda)
 
 
 def _samples(picture: Tensor, terms: list[float], bits: int, like: np.ndarray, bands: Sequence[Band] = ()) -> Tensor:
@@ -128,7 +164,7 @@ def from_rgba(picture: Tensor, region: Region, tile: Region, scale: int, out: Fr
         # Stretched by a hair, so that opaque stays exactly opaque.
         alpha = (part.crop(picture, scale) * 1.00002 - 0.00001).clamp(0, 1)
         samples = _samples(alpha, [0, 0, 0, 2**out.alpha_bits - 1 or 1, 0], out.alpha_bits, out.alpha)
-        torch.from_numpy(out.alpha[tile.slices(scale)]).copy_(samples)
+        _deliver(samples, out.alpha[tile.slices(scale)])
     if not encoding.bits or encoding.linear:
         picture = expand(picture, encoding.linear)
     for index, (plane, row, zero) in enumerate(zip(out.planes, *_affine(encoding), strict=True)):
@@ -140,4 +176,4 @@ def from_rgba(picture: Tensor, region: Region, tile: Region, scale: int, out: Fr
         ]
         samples = _samples(picture, [*row.tolist(), 0, float(zero)], encoding.bits, plane, bands)
         density = [Fraction(scale, step) for step in steps]
-        torch.from_numpy(plane[tile.slices(*density)]).copy_(samples[part.slices(*density)])
+        _deliver(samples[part.slices(*density)], plane[tile.slices(*density)])

@@ -1,16 +1,19 @@
 """Last touches to a picture: the views of `show`, and guards for black bars and for highlights."""
 
 from collections.abc import Sequence
+from functools import reduce
 
-import cv2
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn import functional as F
 
 from .._model.resampling import rescale
+from .colour import rgb_range
 from .frames import Frame, Region
 
 _BAR_NOISE = 3.5  # in 8-bit code values
+_NO_LIMIT = 1e3
 _HIGHLIGHT = 1.17  # 1.25 before the curve of colour.py: above what video overshoots to
 
 
@@ -30,25 +33,36 @@ def flow_picture(flow: Tensor, scale: int) -> Tensor:
     return _opaque(0.5 + torch.cat([x, 0.866 * y - 0.5 * x, -0.866 * y - 0.5 * x], 1) * reach, scale)
 
 
+def has_highlights(frame: Frame) -> bool:
+    """Whether `limit_rings` may have anything to do."""
+    return frame.encoding.linear or (not frame.encoding.bits and rgb_range(frame) >= _HIGHLIGHT)
+
+
+def _dilated(x: Tensor, radius: int) -> Tensor:
+    """The greatest value within a square, by steps that double."""
+    for dim in (2, 3):
+        done, size = 0, x.shape[dim]
+        while (step := min(done + 1, radius - done, size - 1)) > 0:
+            before, after, x = x.narrow(dim, 0, size - step), x.narrow(dim, step, size - step), x.clone()
+            x.narrow(dim, step, size - step).clamp_(min=before)
+            x.narrow(dim, 0, size - step).clamp_(min=after)
+            done += step
+    return x
+
+
 def limit_rings(picture: Tensor, sources: Sequence[Tensor], radius: int, linear: bool) -> Tensor:
     """Keeps a picture within the range of the source pixels around it, near highlights.
 
     A tenth of a highlight's height is darker than black, and its overshoot grows exponentially.
     Scene-linear footage has the guard everywhere.
     """
-    planes = np.stack([source[0, :3].float().cpu().numpy() for source in sources]).transpose(0, 2, 3, 1)
-    if not linear and planes.max() < _HIGHLIGHT:
-        return picture
-    square = np.ones((2 * radius + 1,) * 2, np.uint8)
-    low, high = (
-        cv2.erode(np.ascontiguousarray(planes.min(0)), square),
-        cv2.dilate(np.ascontiguousarray(planes.max(0)), square),
-    )
-    slack = np.where(linear | (high.max(2, keepdims=True) >= _HIGHLIGHT), 0, 1e3).astype(np.float32)
+    colours = [source.narrow(1, 0, 3) for source in sources]
+    low = -_dilated(-reduce(torch.minimum, colours), radius)
+    high = _dilated(reduce(torch.maximum, colours), radius)
+    slack = 0 if linear else _NO_LIMIT * (high.amax(1, keepdim=True) < _HIGHLIGHT)
 
-    def bound(values: np.ndarray, alpha: float) -> Tensor:
-        small = torch.from_numpy(np.pad(values, ((0, 0), (0, 0), (0, 1)), constant_values=alpha)).to(picture.device)
-        return torch.nn.functional.interpolate(small.unsqueeze(0).permute(0, 3, 1, 2), picture.shape[2:])
+    def bound(values: Tensor, alpha: float) -> Tensor:
+        return F.interpolate(F.pad(values, (0, 0, 0, 0, 0, 1), value=alpha), picture.shape[2:])
 
     return picture.clamp(bound(low - slack, 0), bound(high + slack, 1))
 

@@ -52,6 +52,10 @@ class Region:
     def crop(self, x: Tensor, scale: int = 1) -> Tensor:
         return x.narrow(2, self.top * scale, self.height * scale).narrow(3, self.left * scale, self.width * scale)
 
+    def reduced(self, factor: int) -> tuple[int, int]:
+        """Its height and width, so many times smaller and rounded up."""
+        return -(-self.height // factor), -(-self.width // factor)
+
     def within(self, outer: "Region") -> "Region":
         return Region(self.top - outer.top, self.left - outer.left, self.height, self.width)
 

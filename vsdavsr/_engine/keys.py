@@ -1,135 +1,180 @@
-"""Key frames of the whole picture: streamed if memory allows, or else in windows of tiles."""
+"""Key frames of the whole picture, and the pictures between them: streamed, in tiles, or with nothing to undo."""
 
 import math
-from dataclasses import dataclass, fields, replace
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import fields, replace
 from functools import partial
 
 import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from .._hardware import free_memory, release_buffers
-from .._model.state import Key, mapped
+from .._hardware import release_buffers
+from .._model.state import Key, Sides, mapped
+from .._model.tail import Tail, extrapolate
 from .footage import Footage
-from .frames import GRID, Region
+from .frames import Region
 from .memo import Nearby
-from .stream import Setup, Stream
+from .plan import MARGIN, Plan
+from .setup import Setup, moved
+from .stages import stage
+from .stream import Linked, Stream
 
-MARGIN = 32  # of context around a tile
-_MOST_HOST_MEMORY = 4.25 * 2**30
-_STANDARD_DEFINITION = 1024 * 576  # up to here, a frame may take more than that if it saves tiling
-_WINDOWS = (1, 2, 3, 4, 6, 12)  # the parts of a render start on multiples of 12
-
-
-@dataclass(frozen=True)
-class Plan:
-    """How the work is divided. Only `tile` has any effect on pixels."""
-
-    tile: int  # 0 for none
-    window: int  # how many key frames the tiles make at a time
-    spare_keys: int  # how many more are kept, for previews that step back
-    spare_pictures: int  # how many output pictures can wait for their closing data step
+_FARTHEST = 128  # source pixels; motion beyond this is not followed across a tile's edge
 
 
-def plan(
-    setup: Setup, whole: Region, tile: int | None, longest_window: int = _WINDOWS[-1], memory_share: float = 1.0
-) -> Plan:
-    # The rest is for the allocator's gaps, and for VapourSynth.
-    available = 0.6 * memory_share * free_memory(setup.device)
-    budget = min(available, _MOST_HOST_MEMORY) if setup.device.type == "cpu" else available
-    size, pixels, word = setup.model.size, whole.height * whole.width, setup.dtype.itemsize
-    # Bytes for each source pixel: what the caches hold, and what one step needs while it runs.
-    picture = 16 * setup.scale**2
-    proposal = 16 * size.inner_scale**2 + 56 + word * (size.channels + size.carried)
-    streamed = setup.rounds * (2 * size.order + 1) * proposal + (setup.span + size.order + 1) * (128 + 24 * word)
-    streamed += 6 * picture + 8 * word * size.channels + 700
-    if tile is None:
-        # Down to a few sizes, so that the usual drift of free memory does not change the pixels.
-        side = math.sqrt(0.25 * budget / streamed) - 2 * MARGIN
-        fits = pixels * streamed <= (available if pixels <= _STANDARD_DEFINITION else budget)
-        tile = 0 if fits else max(64, int(side) // 64 * 64)
-    if tile >= max(whole.height, whole.width):
-        tile = 0
-    spare = 0 if tile else int((budget / pixels - streamed) / (picture + 64))
-    # A window holds two more keys than it makes, and the picture and flows of every frame that they reach.
-    key, footage = (0.75 * picture + 72) / 2, 24
-    window = int((0.62 * budget / pixels - 2 * key - (2 * setup.span + 4) * footage) / (key + footage))
-    return Plan(
-        tile,
-        max(size for size in _WINDOWS if size <= min(max(window, 1), longest_window)),
-        min(max(spare // 2, 0), 13),
-        max(spare // 2, 0),
-    )
+class Keys(ABC):
+    def __init__(self, setup: Setup, footage: Footage, layout: Plan, tail: Tail) -> None:
+        self._setup, self._footage, self.plan, self._tail = setup, footage, layout, tail
+        self._keys, self._reaches = Nearby[Key](2 + layout.spare_keys), Nearby[int](4)
 
-
-class Keys:
-    def __init__(self, setup: Setup, footage: Footage, length: int, layout: Plan) -> None:
-        self._setup, self._footage, self._length, self.plan = setup, footage, length, layout
-        self._stream = None if layout.tile else Stream(setup, footage, footage.whole)
-        self._keys = Nearby[Key](3 + layout.spare_keys)
-        # Every tile goes through a whole window; a stream spans only its look-ahead.
-        frames = layout.window + 2 * setup.span + 4 if layout.tile else setup.span + 8 + 2 * layout.spare_keys
-        footage.keep(frames, 2 * frames if layout.tile else 12 + 4 * layout.spare_keys)
-
-    @property
-    def slack(self) -> int:
-        """How much farther than a stream a window reaches, each way."""
-        return self.plan.window - 1 if self.plan.tile else 0
+    @abstractmethod
+    def _make(self, i: int) -> Key: ...
 
     def __getitem__(self, i: int) -> Key:
-        if self._stream:
-            return self._keys.get(self._stream.key, i)
-        if (i,) not in self._keys.values:
-            self._make_window(i)
+        return self._keys.get(self._make, i)
+
+    def prepare(self, frames: Sequence[int]) -> None:
+        """Says which key frames the next output frame needs, so that they are kept together."""
+        self._keys.capacity = max(self._keys.capacity, len(frames))
+
+    def farthest(self, frames: Sequence[int]) -> int:
+        """The longest motion, in source pixels. It waits for the device, once for each key frame."""
+
+        def measure(i: int) -> int:
+            flows = self[i].flows
+            reduction = round(self._footage.whole.width / flows.shape[3])
+            return min(math.ceil(float(flows.abs().max()) * reduction), _FARTHEST)
+
+        return max(self._reaches.get(measure, i) for i in frames)
+
+    def part(self, i: int, region: Region) -> Key:
+        """A region of a key frame, ready for the model. Its picture may have a few lines too many."""
+        return self[i]
+
+    def beyond(self, key: Key, time: float) -> Tensor:
+        """The picture at a time from a key frame's own, where it has no neighbour."""
+        return extrapolate(key, self._setup.values(time)) if time else key.picture
+
+    def between(self, first: Key, second: Key, gap: float, share: float) -> Tensor:
+        return self._tail(first, second, *self._setup.values(gap, share).split(1), self._setup.options.show == "result")
+
+    def _prepared(self, key: Key) -> Key:
+        """The views of `show` need a key frame's fields at their full size."""
+        return self._tail.prepared(key) if self._setup.options.show == "result" else key
+
+
+class Streamed(Keys):
+    def __init__(self, setup: Setup, footage: Footage, layout: Plan) -> None:
+        super().__init__(setup, footage, layout, setup.model.restorer.tail)
+        self._stream = Stream(setup, footage, footage.whole)
+        # Format 1 makes pictures earlier, to find cuts. The estimates look one pair of frames past the links.
+        footage.keep(
+            2 * setup.model.size.order + (6 if setup.model.size.format == 1 else 2),
+            2 * setup.model.size.order + 1,
+            layout.store,
+        )
+
+    def _make(self, i: int) -> Key:
+        return self._prepared(self._stream.key(i))
+
+
+class Untouched(Keys):
+    """With nothing to undo, a source frame is its own key frame."""
+
+    def __init__(self, setup: Setup, footage: Footage, layout: Plan) -> None:
+        assert setup.model.interpolator is not None
+        super().__init__(setup, footage, layout, setup.model.interpolator.tail)
+        self._interpolator, (height, width) = setup.model.interpolator, footage.whole.reduced(footage.reduction)
+        self._linked = Linked(setup, footage, Region(0, 0, height, width), 1)
+        footage.keep(3, 2, layout.store)
+
+    @stage("flow")
+    def _make(self, i: int) -> Key:
+        linked, gaps = self._linked, self._setup.values(self._linked.gaps(i))
+        (before,), (after,) = linked.neighbours(i)
+        others, source = Sides(linked.source(before), linked.source(after)), linked.source(i)
+        links = Sides(linked.link(i, before), linked.link(i, after))
+        key = self._interpolator.key(self._footage.picture(i), source, others, links, gaps, self._setup.dtype)
+        return linked.in_clip_time(key, i)
+
+
+class Tiled(Keys):
+    """Each tile has a stream of its own. The key frames wait on `plan.store`, at half precision."""
+
+    def __init__(self, setup: Setup, footage: Footage, length: int, layout: Plan) -> None:
+        super().__init__(setup, footage, layout, setup.model.restorer.tail)
+        self._length, self._streams = length, dict[Region, Stream]()
+        frames = max(layout.window, 3) + 2 * setup.span + 4  # every tile goes through all of these in turn
+        footage.keep(frames, frames, layout.store)
+
+    def prepare(self, frames: Sequence[int]) -> None:
+        """A seek makes only what it needs. Playing goes on to the end of a window, in its direction."""
+        known, window = self._keys.values, self.plan.window
+        lacking = [i for i in frames if (i,) not in known]
+        if not lacking:
+            return
+        first, last = lacking[0], lacking[-1]
+        if window and (first - 1,) in known:
+            last = min(last - last % window + window, self._length) - 1
+        elif window and (last + 1,) in known:
+            first -= first % window
+        wanted = [i for i in range(first, last + 1) if not self._footage.shots.missing(i) and (i,) not in known]
+        self._keys.values = {(i,): key for (i,), key in known.items() if frames[0] - 1 <= i <= frames[-1] + 1}
+        del known
+        self._keys.values |= {(i,): key for i, key in self._joined(wanted).items()}
+
+    def __getitem__(self, i: int) -> Key:
+        self.prepare([i])
         return self._keys.values[i,]
 
-    def part(self, key: Key, region: Region) -> Key:
-        """A region of a key frame, ready for the model."""
-        if self._stream:
-            return key
+    def _make(self, i: int) -> Key:
+        return self._joined([i])[i]
+
+    def part(self, i: int, region: Region) -> Key:
+        key = self[i]
 
         def ready(x: Tensor) -> Tensor:
-            dtype = self._setup.dtype if x is key.features else torch.float32
-            return self._setup.upload(region.crop(x, x.shape[2] // self._footage.whole.height).to(dtype))
+            part = moved(region.crop(x, x.shape[2] // self._footage.whole.height), self._setup.device)
+            return part.to(self._setup.dtype if x is key.features else torch.float32)
 
         part = mapped(ready, key)
-        return replace(part, picture=F.pad(part.picture, (0, 0, 0, 0, 0, 4 - part.picture.shape[1])))
+        if part.picture.shape[1] == 3:
+            part = replace(part, picture=F.pad(part.picture, (0, 0, 0, 0, 0, 1)))
+        return self._prepared(part)
 
-    def _make_window(self, i: int) -> None:
-        """Each tile streams through the window; the key frames wait in host memory, at half precision."""
-        self._keys.trim(i, 2)
-        whole, first = self._footage.whole, i - i % self.plan.window
-        frames = range(first, min(first + self.plan.window, self._length))
-        wanted = [j for j in frames if not self._footage.shots.missing(j) and (j,) not in self._keys.values]
-        made: dict[int, Key] = {}
+    def _joined(self, frames: list[int]) -> dict[int, Key]:
+        whole, made = self._footage.whole, dict[int, Key]()
         for tile in whole.tiles(self.plan.tile):
-            region = tile.grown(MARGIN, whole)
-            stream = Stream(self._setup, self._footage, region)
-            release_buffers()  # tiles differ in size, so the gaps that they leave would add up
-            for j in wanted:
-                key = stream.key(j)
-                if self._footage.frame(j).alpha is None:
+            stream = self._streams.get(tile) or Stream(
+                self._setup, self._footage, tile.grown(MARGIN, whole), self._setup.compact
+            )
+            if self.plan.window:
+                release_buffers()  # tiles differ in size, so the gaps that they leave would add up
+            else:
+                self._streams[tile] = stream
+            for i in frames:
+                key = stream.key(i)
+                if self.plan.window and self._footage.frame(i).alpha is None:
                     key = replace(key, picture=key.picture.narrow(1, 0, 3))
-                if j not in made:
-                    made[j] = mapped(partial(_blank, region, whole), key)
+                if i not in made:
+                    made[i] = mapped(partial(_blank, stream.region, whole, self.plan.store), key)
                 for field in fields(key):
                     part = getattr(key, field.name)
-                    scale = part.shape[2] // region.height
-                    tile.crop(getattr(made[j], field.name), scale).copy_(tile.within(region).crop(part, scale))
-        self._keys.values.update({(j,): key for j, key in made.items()})
-        del stream
-        release_buffers()
+                    scale = part.shape[2] // stream.region.height
+                    tile.crop(getattr(made[i], field.name), scale).copy_(tile.within(stream.region).crop(part, scale))
+        return made
 
 
-def _blank(region: Region, whole: Region, like: Tensor) -> Tensor:
+def _blank(region: Region, whole: Region, device: torch.device, like: Tensor) -> Tensor:
     scale = like.shape[2] // region.height
     layout = torch.channels_last if like.stride(1) == 1 else torch.contiguous_format
-    return torch.empty(
-        1, like.shape[1], whole.height * scale, whole.width * scale, dtype=torch.float16, memory_format=layout
-    )
+    size = 1, like.shape[1], whole.height * scale, whole.width * scale
+    return torch.empty(size, dtype=torch.float16, device=device, memory_format=layout)
 
 
-def smaller(tile: int, whole: Region) -> int | None:
-    """The tile size to try after running out of memory, if there is one."""
-    half = (tile or max(whole.height, whole.width)) // 2
-    return half - half % GRID if half >= 2 * GRID else None
+def keys_for(setup: Setup, footage: Footage, length: int, layout: Plan) -> Keys:
+    if layout.tile:
+        return Tiled(setup, footage, length, layout)
+    return (Streamed if setup.rounds else Untouched)(setup, footage, layout)

@@ -20,6 +20,6 @@ class Nearby[T]:
             self.values[key] = make(*key)
         return self.values[key]
 
-    def trim(self, frame: int, count: int) -> None:
+    def trim(self, frame: float, count: int) -> None:
         while len(self.values) > count:
             del self.values[max(self.values, key=lambda key: abs(key[0] - frame))]

@@ -10,55 +10,71 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._hardware import is_out_of_memory, reuse_buffers
+from .._hardware import is_out_of_memory, release_buffers, reuse_buffers, true_precision
 from .._model.degradation import Degradation, blur_floor
-from .._model.estimator import Estimator
+from .._model.estimator import Conditions
 from .._model.resampling import rescale
-from .._model.state import Key
-from .._model.tail import extrapolate
+from .._ops import pool
+from .._options import LONGEST_WINDOW
 from . import edits, exposure
 from .colour import blank_like, from_rgba, is_affine
 from .display import flow_picture, keep_bars, limit_rings, residual_picture
 from .footage import Footage
 from .frames import Frame, Region
-from .keys import Keys, Plan, plan, smaller
+from .keys import keys_for
 from .memo import Nearby
+from .plan import Plan, plan, smaller
+from .setup import Setup, moved
 from .stages import stage
-from .stream import Setup
 from .timeline import Sweep, Timeline
 from .vectors import Vectors, refined
 
 _OPEN_SHUTTER = 0.8  # from here up, a source frame is ever more nearly the mean of its output frames
+_CLOSING_ALPHA = 0.002  # for a clean source; it grows with the noise's variance
+_TAIL_MARGIN = 16  # of context around a tile of an output frame, beside its motion
+_NEAREST = 1e-4  # the tail divides by the time to each key frame
 
 
 @dataclass(frozen=True)
 class Output:
     frame: Frame
-    shutter: float  # degrees
-    sigma: float
-    blur: float
+    conditions: Conditions
     starts_shot: bool
     ends_shot: bool
+    done: torch.cuda.Event | None
+
+    def wait(self) -> None:
+        """Until the device has filled the frame. Meanwhile the engine's thread can queue the next."""
+        if self.done is not None:
+            self.done.synchronize()
 
 
 @dataclass(frozen=True)
 class _Closing:
     """The data step across the output frames of one exposure."""
 
-    solved: Tensor
-    pictures: dict[int, Tensor] = field(default_factory=dict)
+    solved: Tensor  # as `Degradation.solve` gives it
+    blur: float
+    pictures: dict[int, Tensor] = field(default_factory=dict)  # by output frame, before this step
 
 
 class Restorer:
     """Not thread-safe: one thread calls `render`."""
 
-    def __init__(self, setup: Setup, estimator: Estimator, whole: Region, timeline: Timeline) -> None:
+    def __init__(self, setup: Setup, whole: Region, timeline: Timeline) -> None:
         reuse_buffers()
         self.setup, self.timeline, self._whole = setup, timeline, whole
-        self.footage = Footage(whole, timeline.sources, setup.options, setup.model.size, setup.rounds, estimator)
+        self.footage = Footage(whole, timeline.sources, setup)
         self._divide(plan(setup, whole, setup.options.tile))
         # A retry with smaller tiles must manage with the frames that were asked for.
-        self._slack = self.keys.slack
+        self._slack = max(self.keys.plan.window - 1, 0)
+
+    def close(self) -> None:
+        """Gives the memory back now. The caches refer to one another, so otherwise it would wait for the collector."""
+        vars(self.footage).clear()
+        vars(self).clear()
+        pool.release()
+        release_buffers()
 
     def needs(self, j: int) -> range:
         """The source frames that output frame j may depend on."""
@@ -80,18 +96,20 @@ class Restorer:
         self.footage.frames = frames
         while True:
             try:
-                return make(j)
+                with true_precision(self.setup.device, self.setup.dtype):
+                    return make(j)
             except (RuntimeError, MemoryError) as error:
                 tile = smaller(self.keys.plan.tile, self._whole)
-                if not is_out_of_memory(error) or tile is None:
+                if not is_out_of_memory(error) or tile is None or not self.setup.rounds:
                     raise
             warnings.warn(
                 f"vsdavsr ran out of memory on {self.setup.device}, and goes on with tile={tile}", stacklevel=1
             )
-            self._divide(plan(self.setup, self._whole, tile, self._slack + 1))
+            del self.keys  # before the plan looks at free memory
+            self._divide(plan(self.setup, self._whole, tile, min(self._slack + 1, LONGEST_WINDOW // 2)))
 
     def _divide(self, layout: Plan) -> None:
-        self.keys = Keys(self.setup, self.footage, self.timeline.sources, layout)
+        self.keys = keys_for(self.setup, self.footage, self.timeline.sources, layout)
         self._closings = Nearby[_Closing | None](2)
 
     def _sweeps(self, j: int) -> list[Sweep]:
@@ -101,15 +119,17 @@ class Restorer:
         return sweeps if any(sweep.start != sweep.end for sweep in sweeps) else []
 
     def _render(self, j: int) -> Output:
-        (owner, _), scale = self.timeline.locate(j), self.setup.output_scale
-        out = blank_like(self.footage.frame(owner), self._whole.height * scale, self._whole.width * scale)
-        if sweeps := self._sweeps(j):
-            self._draw_exposure(owner, sweeps, out)
+        (owner, offset), setup, sweeps = self.timeline.locate(j), self.setup, self._sweeps(j)
+        source, done = self.footage.frame(owner), None
+        if setup.untouched and not (offset or sweeps or self.footage.shots.missing(owner)):
+            out = source
         else:
-            self._draw_moment(j, out)
-        shutter, sigma = self.footage.conditions(self.footage.shots.shown(owner))
+            on_gpu, scale = setup.device.type == "cuda", setup.output_scale
+            out = blank_like(source, self._whole.height * scale, self._whole.width * scale, on_gpu)
+            self._draw_exposure(owner, sweeps, out) if sweeps else self._draw_moment(j, out)
+            done = torch.cuda.current_stream(setup.device).record_event() if on_gpu else None
         starts, ends = (edits.has_cut(self.timeline, self.footage, j, step) for step in (-1, 1))
-        return Output(out, round(360 * shutter, 6), sigma, self.setup.blur, starts, ends)
+        return Output(out, self.footage.conditions(self.footage.shots.shown(owner)), starts, ends, done)
 
     def _draw_moment(self, j: int, out: Frame) -> None:
         owner, offset = self.timeline.locate(j)
@@ -117,7 +137,9 @@ class Restorer:
         for tile, region, picture in self._pictures(owner, offset, closing.pictures.pop(j, None) if closing else None):
             if closing:
                 with stage("FDT"):
-                    picture = self._operator(region).spread(self.setup.upload(region.crop(closing.solved)), picture)
+                    picture = self._operator(region, closing.blur).spread(
+                        moved(region.crop(closing.solved), picture.device), picture
+                    )
             with stage("conversion"):
                 from_rgba(self._guarded(picture, region, owner, offset), region, tile, self.setup.output_scale, out)
 
@@ -125,9 +147,9 @@ class Restorer:
         scale, tile_size = self.setup.output_scale, self.keys.plan.tile
 
         def travel(owner: int, offset: Fraction) -> float:
-            return self.setup.scale * _farthest([self.keys[i] for i in self._bracket(owner, offset)[0]])
+            return self.setup.scale * self.keys.farthest(self._bracket(owner, offset)[0])
 
-        film = exposure.Film(out, self._whole, scale, torch.device("cpu") if tile_size else self.setup.device)
+        film = exposure.Film(out, self._whole, scale, self.keys.plan.store)
         for sample in exposure.samples(self.timeline, self.footage.shots, owner, sweeps, travel):
             for tile, region, picture in self._pictures(sample.owner, sample.offset):
                 with stage("output frames"):
@@ -144,14 +166,13 @@ class Restorer:
         picture = rescale(picture, self.setup.scale, self.setup.output_scale)
         if self.setup.options.show in ("residual", "flow"):
             return picture
-        encoding, sources = frame.encoding, [self.footage.picture(i) for i in frames]
-        if not encoding.bits or encoding.linear:
-            radius = 3 + _farthest([self.keys[i] for i in frames])
-            picture = limit_rings(picture, [region.crop(source) for source in sources], radius, encoding.linear)
-        return keep_bars(picture, depths, sources[frames.index(near)], region)
+        if any(map(self.footage.has_highlights, frames)):
+            sources = [moved(region.crop(self.footage.picture(i)), picture.device) for i in frames]
+            picture = limit_rings(picture, sources, 3 + self.keys.farthest(frames), frame.encoding.linear)
+        return keep_bars(picture, depths, self._whole.crop(self.footage.picture(near)), region)
 
-    def _operator(self, region: Region, device: torch.device | None = None) -> Degradation:
-        return Degradation(region.height, region.width, self.setup.scale, self.setup.blur, device or self.setup.device)
+    def _operator(self, region: Region, blur: float, device: torch.device | None = None) -> Degradation:
+        return Degradation(region.height, region.width, self.setup.scale, blur, device or self.setup.device)
 
     @stage("analysis")
     def _bracket(self, owner: int, offset: Fraction) -> tuple[list[int], int, Fraction]:
@@ -167,27 +188,28 @@ class Restorer:
     ) -> Iterator[tuple[Region, Region, Tensor]]:
         """For each tile: itself, the region around it, and that region's picture."""
         frames, near, time = self._bracket(owner, offset)
-        keys = [self.keys[i] for i in frames]
-        margin = 16 + math.ceil(4 * self.setup.blur) + _farthest(keys) if self.keys.plan.tile else 0
-        for tile in self._whole.tiles(self.keys.plan.tile):
+        tile_size, margin = self.keys.plan.tile, 0
+        if ready is None:
+            self.keys.prepare(frames)
+        if tile_size:
+            margin = _TAIL_MARGIN + math.ceil(4 * self.footage.conditions(near).blur) + self.keys.farthest(frames)
+        for tile in self._whole.tiles(tile_size):
             region = tile.grown(margin, self._whole)
-            with stage("output frames"):
-                parts = [self.keys.part(key, region) for key in keys]
-                picture = self._picture(parts, frames, near, time) if ready is None else ready
-            yield tile, region, picture
+            yield tile, region, self._picture(region, frames, near, time) if ready is None else ready
 
-    def _picture(self, keys: list[Key], frames: list[int], near: int, time: Fraction) -> Tensor:
-        setup, own = self.setup, keys[frames.index(near)]
-        scale, show = setup.scale, setup.options.show
+    @stage("output frames")
+    def _picture(self, region: Region, frames: list[int], near: int, time: Fraction) -> Tensor:
+        keys, scale, show = [self.keys.part(i, region) for i in frames], self.setup.scale, self.setup.options.show
+        own = keys[frames.index(near)]
         if show == "residual":
             return residual_picture(own.planes, scale)
         if show == "flow":
             return flow_picture(own.velocity * float(self.footage.frame(near).duration), scale)
         if len(keys) == 1:
-            return extrapolate(own, setup.values(float(time)), scale) if time else own.picture
+            return region.within(region).crop(self.keys.beyond(own, float(time)), scale)
         gap = self.footage.interval(*frames)
-        share = min(max(float(time / gap % 1), 1e-4), 1 - 1e-4)
-        return setup.model.tail(*keys, setup.values(float(gap)), setup.values(share), scale, show == "result")
+        share = min(max(float(time / gap % 1), _NEAREST), 1 - _NEAREST)
+        return region.within(region).crop(self.keys.between(keys[0], keys[1], float(gap), share), scale)
 
     def _close(self, i: int) -> _Closing | None:
         """The paper's FDT in time and space, where a source frame is the mean of its own output frames."""
@@ -195,27 +217,23 @@ class Restorer:
         even = timeline.centred and timeline.starts is None and timeline.factor.denominator == 1 and timeline.factor > 1
         if not even or self.setup.options.show != "result" or shots.missing(i) or shots.missing(i + 1):
             return None
-        shutter, sigma = self.footage.conditions(i)
+        shutter, sigma, blur = self.footage.conditions(i)
         if shutter <= _OPEN_SHUTTER or not self.setup.model.size.data_step:
             return None
         count, held = int(timeline.factor), {}
-        residual = self.footage.picture(i).clone(memory_format=torch.channels_last)
-        for j in range(i * count, (i + 1) * count):
+        outputs = range(i * count, (i + 1) * count)
+        self.keys.prepare(sorted({k for j in outputs for k in self._bracket(*timeline.locate(j))[0]}))
+        residual = moved(self.footage.picture(i), self.keys.plan.store).clone()
+        for j in outputs:
             for tile, region, picture in self._pictures(*timeline.locate(j)):
                 with stage("FDT"):
-                    tile.crop(residual).add_(
-                        tile.within(region).crop(self._operator(region).shrink(picture, gain=-1 / count)).cpu()
-                    )
+                    seen = self._operator(region, blur).shrink(picture, gain=-1 / count)
+                    tile.crop(residual).add_(tile.within(region).crop(seen).to(residual.device))
                 if count <= self.keys.plan.spare_pictures:
                     held[j] = picture
         with stage("FDT"):
             # Noise, or a shutter not quite open, makes the source a less exact witness.
             trust = (shutter - _OPEN_SHUTTER) / (1 - _OPEN_SHUTTER)
-            alpha = 0.002 + sigma**2 / 4 + blur_floor(self.setup.blur) + (1 / trust - 1)
-            operator = self._operator(self._whole, residual.device)
-            return _Closing(operator.solve(residual, torch.tensor([alpha / operator.scale**2])), held)
-
-
-def _farthest(keys: list[Key]) -> int:
-    """The longest motion, in source pixels."""
-    return min(math.ceil(max(float(key.flows.abs().max()) for key in keys)), 128)
+            alpha = _CLOSING_ALPHA + sigma**2 / 4 + blur_floor(blur) + (1 / trust - 1)
+            operator = self._operator(self._whole, blur, residual.device)
+            return _Closing(operator.solve(residual, moved(torch.tensor([alpha]), residual.device)), blur, held)

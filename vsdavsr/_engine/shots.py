@@ -1,18 +1,37 @@
 """Finds cuts and repeated frames. Every verdict rests on a few frames around it, and on nothing else."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
+from torch import Tensor
 
-from .._model.flow import luma, optical_flow
+from .._model.dis import luma, optical_flow
+from .colour import finite, to_rgba
 from .frames import Frame
 from .memo import Nearby
 
 LONGEST_REPEAT = 3  # a drawing that stays longer is a hold
 CUT_CONTEXT = 2  # how many frames beyond a pair its verdict looks at
-_THUMBNAIL = 96
+_THUMBNAIL = 96  # pixels across, at 16:9
+# Errors are mean differences of RGB from 0 to 1.
+_STILL = 0.004  # one code value: below this, two frames are the same picture
+_SLIGHT, _SLIGHT_SHARE = 0.015, 0.2  # a change below this, or this share of that between unrelated pictures, is no cut
+_TEXTURED = 0.02  # the least standard deviation at which a correlation means something
+# Correlations: below the first two pictures are unrelated, below the next unlike, and so on up.
+_UNRELATED, _UNLIKE, _ALIKE, _SAME = 0.4, 0.6, 0.8, 0.85
+# A cut is this many times the changes around it, if the pictures are not alike and if they are; plus a little.
+_STANDS_OUT, _STANDS_OUT_ALIKE, _NOISE = 1.7, 3.0, 0.005
+_GLARING, _CALM_SHARE = (
+    0.15,
+    0.4,
+)  # beside another cut: the least error, and the most that the calmer side may have of it
+_LASTING = (0.6, 1.5)  # and how near that error those that skip a frame must be, which a flash's are not
+_REPEAT_NOISE, _REPEAT_SHARE = (
+    4,
+    0.3,
+)  # a repeat changes by at most this many code values, and this share of those around
 
 
 @dataclass(frozen=True)
@@ -23,17 +42,27 @@ class _Difference:
     textured: bool = False  # whether both have enough contrast for `likeness` to mean something
 
 
-def thumbnail(rgba: np.ndarray) -> np.ndarray:
-    """[h, w, 3], from planes."""
-    height, width = rgba.shape[1:]
+def _shrunk(planes: Sequence[np.ndarray]) -> list[np.ndarray]:
+    height, width = planes[0].shape
     shrink = min(1.0, _THUMBNAIL / (height * width * 16 / 9) ** 0.5)
     size = max(1, round(width * shrink)), max(1, round(height * shrink))
-    return np.dstack([cv2.resize(plane, size, interpolation=cv2.INTER_AREA) for plane in rgba[:3]])
+    return [cv2.resize(plane, size, interpolation=cv2.INTER_AREA) for plane in planes]
+
+
+def thumbnail(frame: Frame) -> np.ndarray:
+    """RGB [h, w, 3]. It is made of the frame's own samples, so the device has no part in it."""
+    planes = _shrunk([finite(plane).astype(np.float32, copy=False) for plane in frame.planes])
+    small = Frame(tuple(planes), replace(frame.encoding, subsampling=(1, 1)))
+    return np.ascontiguousarray(to_rgba(small)[0, :3].permute(1, 2, 0).numpy())
+
+
+def thumbnail_of_picture(picture: Tensor) -> np.ndarray:
+    return np.dstack(_shrunk(list(picture[0, :3].contiguous().numpy())))
 
 
 def _compare(first: np.ndarray, second: np.ndarray) -> _Difference:
     error = float(np.abs(first - second).mean())
-    if error < 0.004:
+    if error < _STILL:
         return _Difference(error, 1.0, 1.0)
     flow = optical_flow(luma(first), luma(second), "coarse")
     y, x = np.indices(first.shape[:2], np.float32)
@@ -42,7 +71,9 @@ def _compare(first: np.ndarray, second: np.ndarray) -> _Difference:
     a, b = (picture - picture.mean((0, 1)) for picture in (first, warped))
     likeness = float((a * b).mean() / (a.std() * b.std() + 1e-5))
     error = min(error, float(np.abs(first - warped).mean()))
-    return _Difference(error, float(np.abs(first - scrambled).mean()), likeness, bool(min(a.std(), b.std()) > 0.02))
+    return _Difference(
+        error, float(np.abs(first - scrambled).mean()), likeness, bool(min(a.std(), b.std()) > _TEXTURED)
+    )
 
 
 class Shots:
@@ -62,10 +93,12 @@ class Shots:
         if not 0 < i < self._length:
             return False
         change = self._change(i)
-        if change == 0 or not self._dedup or change > 4:
+        if change == 0 or not self._dedup or change > _REPEAT_NOISE:
             return change == 0
         # An encoder blurs a repeat a little. A slow pan changes as little, but does so on every frame.
-        return change < 0.3 * max((self._change(j) for j in range(i - 2, i + 3) if 0 < j < self._length), default=0)
+        return change < _REPEAT_SHARE * max(
+            (self._change(j) for j in range(i - 2, i + 3) if 0 < j < self._length), default=0
+        )
 
     def missing(self, i: int) -> bool:
         """Whether frame i is a repeat that `dedup` replaces."""
@@ -124,24 +157,24 @@ class Shots:
         if self._mode != "auto":
             return False
         here = self._difference(i, i + 1)
-        if here.error < 0.015 or here.error < 0.2 * here.unrelated:
+        if here.error < _SLIGHT or here.error < _SLIGHT_SHARE * here.unrelated:
             return False
         # A cut stands out from the changes around it. A pan, a fade or a flash does not.
         around = []
         for step in (-1, 1):
             errors = [self._difference(i + k * step, i + k * step + 1).error for k in range(1, CUT_CONTEXT + 1)]
-            around.append(errors[0] if errors[0] > 0.004 or here.likeness < 0.6 else max(errors))
-        if here.error > (1.7 if here.likeness < 0.8 else 3.0) * max(around) + 0.005:
+            around.append(errors[0] if errors[0] > _STILL or here.likeness < _UNLIKE else max(errors))
+        if here.error > (_STANDS_OUT if here.likeness < _ALIKE else _STANDS_OUT_ALIKE) * max(around) + _NOISE:
             return True
         # In flickering light every change is large, but only a cut changes what the picture shows.
         sides = self._difference(i - 1, i), self._difference(i + 1, i + 2)
-        if here.textured and here.likeness < 0.6 and min(side.likeness for side in sides) > 0.85:
+        if here.textured and here.likeness < _UNLIKE and min(side.likeness for side in sides) > _SAME:
             return True
         # Beside another cut nothing stands out, so the pictures must be plainly unrelated, and stay so.
         skips = [self._difference(j, j + 2) for j in (i - 1, i) if j >= 0 and j + 2 < self._length]
         return (
-            here.error > 0.15
-            and here.likeness < 0.4
-            and min(around) < 0.4 * here.error
-            and all(0.6 < skip.error / here.error < 1.5 for skip in skips)
+            here.error > _GLARING
+            and here.likeness < _UNRELATED
+            and min(around) < _CALM_SHARE * here.error
+            and all(_LASTING[0] < skip.error / here.error < _LASTING[1] for skip in skips)
         )

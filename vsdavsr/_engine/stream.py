@@ -4,153 +4,164 @@ A round looks only `order` frames each way. So each step of each frame is comput
 while its neighbours need it: windows never overlap, and have no edges.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import torch
 from torch import Tensor
 
-from .._model.davsr import DAVSR
+from .._model.davsr import Neighbours
 from .._model.motion import chain
-from .._model.state import Camera, Estimate, Evidence, Key, Link, Proposal, Source
-from .._options import Options
+from .._model.state import Camera, Estimate, Evidence, Key, Link, Offer, Proposal, Sides, Source, mapped
 from .footage import Footage
 from .frames import Region
 from .memo import Nearby
+from .setup import Setup, moved
 from .stages import stage
 
 
-@dataclass(frozen=True)
-class Setup:
-    model: DAVSR
-    options: Options
-    rounds: int
-    device: torch.device
-    dtype: torch.dtype
-    output_scale: int  # `options.scale`, or the one that covers `width` and `height`
+class Linked:
+    """A region's source frames, their neighbours in the shot, and the links to those."""
 
-    @property
-    def span(self) -> int:
-        """How many frames each way a key frame's rounds reach."""
-        return self.model.size.order * self.rounds
+    def __init__(self, setup: Setup, footage: Footage, region: Region, order: int) -> None:
+        self._setup, self._footage, self._region, self._order = setup, footage, region, order
+        self._sources, self._links = Nearby[Source](2 * order + 1), Nearby[Link](4 * order - 2 + 4 * (order - 1))
+        # With no rounds, the interpolator refines the flow.
+        self._refiner = (setup.model.restorer if setup.rounds else setup.model.interpolator).refiner  # type: ignore[union-attr]
 
-    @property
-    def scale(self) -> int:
-        """Of the pictures that the model makes."""
-        return min(self.output_scale, self.model.size.detail_scale)
+    def neighbours(self, i: int) -> Sides[list[int]]:
+        """Nearest first. Where the shot ends, the frame itself stands in."""
+        sides = Sides[list[int]]([], [])
+        for step, side in zip((-1, 1), sides, strict=True):
+            at: int | None = i
+            for _ in range(self._order):
+                at = None if at is None else self._footage.shots.neighbour(at, step)
+                side.append(i if at is None else at)
+        return sides
 
-    @property
-    def blur(self) -> float:
-        """Weights of format 1 cannot estimate it, and take it as 0."""
-        return self.options.blur or 0.0
+    def unit(self, i: int) -> float:
+        """The time to the nearest neighbour, which no exposure can outlast."""
+        gaps = [abs(self._footage.interval(i, side[0])) for side in self.neighbours(i) if side[0] != i]
+        return float(min(gaps, default=1))
 
-    def upload(self, x: Tensor) -> Tensor:
-        if self.device.type == "cuda":
-            return x.pin_memory().to(self.device, non_blocking=True)
-        return x.to(self.device)
+    def gaps(self, i: int) -> list[list[float]]:
+        """As in Camera."""
+        unit = self.unit(i)
+        return [[float(self._footage.interval(i, j)) / unit for j in (*side, i)[:2]] for side in self.neighbours(i)]
 
-    def values(self, *numbers: object) -> Tensor:
-        return self.upload(torch.tensor(numbers, dtype=torch.float32))
+    def in_clip_time(self, key: Key, i: int) -> Key:
+        return replace(key, velocity=key.velocity * (0.0 if self._footage.shots.holds(i) else 1 / self.unit(i)))
+
+    def source(self, i: int) -> Source:
+        def make(i: int) -> Source:
+            picture = self._region.crop(self._footage.reduced(i)).contiguous(memory_format=torch.channels_last)
+            return self._setup.model.restorer.source(moved(picture, self._setup.device))
+
+        return self._sources.get(make, i)
+
+    def link(self, i: int, j: int) -> Link:
+        def make(i: int, j: int) -> Link:
+            here, there = self.source(i), self.source(j)
+            flows = (moved(self._region.crop(self._footage.flow(*pair)), here.gain.device) for pair in ((i, j), (j, i)))
+            return self._refiner(here, there, *(flow.float() for flow in flows), self._setup.dtype)
+
+        return self._links.get(make, i, j) if i != j else self._no_link(i)
+
+    def links(self, i: int) -> Sides[list[Link]]:
+        def further(near: int, j: int) -> Link:
+            if j == i:
+                return self._no_link(i)
+            return chain(self.source(i), self.source(j), self.link(i, near), self.link(near, j))
+
+        return Sides(*([self.link(i, near), *(further(near, j) for j in far)] for near, *far in self.neighbours(i)))
+
+    def _no_link(self, i: int) -> Link:
+        gain = self.source(i).gain
+        return Link(*(gain.new_zeros(1, channels, *gain.shape[2:]) for channels in (2, 3)))
+
+
+def _converted(proposal: Proposal, convert: Callable[[Tensor], Tensor]) -> Proposal:
+    """With its large tensors converted. Flows need their precision."""
+    z = proposal.estimate
+    picture, hidden = convert(z.picture), None if z.hidden is None else convert(z.hidden)
+    carried = None if hidden is None or proposal.offer.carried is None else hidden[:, : proposal.offer.carried.shape[1]]
+    estimate = replace(z, picture=picture, hidden=hidden)
+    return Proposal(estimate, convert(proposal.correction), proposal.beta, Offer(picture, carried))
 
 
 class Stream:
-    def __init__(self, setup: Setup, footage: Footage, region: Region) -> None:
-        self._setup, self._model, self._footage, self._region = setup, setup.model, footage, region
-        self._order = setup.model.size.order
-        self._sources, self._links = Nearby[Source](4 * self._order + 1), Nearby[Link](4 * self._order + 4)
+    def __init__(self, setup: Setup, footage: Footage, region: Region, compact: bool = False) -> None:
+        """`compact` keeps the steps of a pyramid at half precision."""
+        self._setup, self._model, self._footage, self.region = setup, setup.model.restorer, footage, region
+        self._order, self._compact = self._model.size.order, compact
+        self.linked = Linked(setup, footage, region, self._order)
         self._evidence = Nearby[Evidence](setup.span + self._order + 1)
         self._proposals = [Nearby[Proposal](2 * self._order + 1) for _ in range(setup.rounds)]
+        self._last, self._direction = 0, 1
 
     def key(self, i: int) -> Key:
         """The key frame at the step that `show` names. Its velocity is in the clip's own unit of time."""
-        show = self._setup.options.show
+        show, backwards = self._setup.options.show, 0 < self._last - i <= self._setup.span
+        self._last, self._direction = i, -1 if backwards else 1
         if show[0] in "xz":
             state = self.estimate(int(show[1:]), i) if show[0] == "x" else self.proposal(int(show[1:]) - 1, i).estimate
             key = self._model.key(state, self.evidence(i))
         else:
-            state = self.estimate(self._setup.rounds, i)
-            with stage("FDT"):
+            state = replace(self.estimate(self._setup.rounds, i), hidden=None)
+            with stage("finishing"):
                 key = self._model.finish(state, self.evidence(i))
         if show == "residual":
-            residual = self._model.residual(replace(state, picture=key.picture), self.evidence(i))
-            key = replace(key, planes=residual.contiguous())
-        return replace(key, velocity=key.velocity * (0.0 if self._footage.shots.holds(i) else 1 / self._unit(i)))
+            key = replace(
+                key, planes=self._model.residual(replace(state, picture=key.picture), self.evidence(i)).contiguous()
+            )
+        self._evidence.trim(i + self._direction * (1 + self._setup.span / 2), self._setup.span + self._order - 1)
+        return self.linked.in_clip_time(key, i)
 
     def estimate(self, k: int, i: int) -> Estimate:
         """X_k."""
         if k == 0:
             return self._model.first_guess(self.evidence(i))
-        before, after = self._neighbours(i)
-        # In time order, so that each cache slides one way.
-        proposals = {j: self.proposal(k - 1, j) for j in sorted({i, *before, *after})}
-        sides = [proposals[j] for j in before], [proposals[j] for j in after]
+        sides = self.linked.neighbours(i)
+        # In the order of playing, so that each cache slides one way.
+        order = sorted({i, *sides.before, *sides.after})[:: self._direction]
+        kept = {j: self._proposals[k - 1].get(partial(self._propose, k - 1), j) for j in order}
+        offers: Neighbours = Sides(*([mapped(self._widened, kept[j].offer) for j in side] for side in sides))
+        # The frame that is left behind is not needed again.
+        self._proposals[k - 1].trim((order[-1] + i) / 2 + self._direction / 4, 2 * self._order)
         with stage("RVE"):
-            return self._model.prior_step(k - 1, proposals[i], sides, self.evidence(i))
+            return self._model.prior_step(k - 1, self._opened(kept[i]), offers, self.evidence(i))
 
     def proposal(self, k: int, i: int) -> Proposal:
         """Z_k+1."""
-        return self._proposals[k].get(partial(self._propose, k), i)
+        return self._opened(self._proposals[k].get(partial(self._propose, k), i))
 
     def evidence(self, i: int) -> Evidence:
         return self._evidence.get(self._gather, i)
 
+    def _widened(self, x: Tensor) -> Tensor:
+        """Back from half precision: a picture to fp32, and features to the networks' precision."""
+        return x.to(torch.float32 if x.shape[1] == 4 else self._setup.dtype) if self._compact else x
+
+    def _opened(self, proposal: Proposal) -> Proposal:
+        return _converted(proposal, self._widened) if self._compact else proposal
+
     def _propose(self, k: int, i: int) -> Proposal:
         x, evidence = self.estimate(k, i), self.evidence(i)
         with stage("FDT"):
-            z = self._model.data_step(k, x, evidence)
+            step = self._model.data_step(k, replace(x, surface=None), evidence)
+        del x
         with stage("RVE"):
-            return self._model.propose(k, *z, evidence)
-
-    def _neighbours(self, i: int) -> tuple[Sequence[int], Sequence[int]]:
-        """Nearest first. Where the shot ends, the frame itself stands in."""
-        sides = []
-        for step in (-1, 1):
-            side: list[int] = []
-            at: int | None = i
-            for _ in range(self._order):
-                at = None if at is None else self._footage.shots.neighbour(at, step)
-                side.append(i if at is None else at)
-            sides.append(side)
-        return sides[0], sides[1]
-
-    def _unit(self, i: int) -> float:
-        """The time to the nearest neighbour, which no exposure can outlast."""
-        gaps = [abs(self._footage.interval(i, side[0])) for side in self._neighbours(i) if side[0] != i]
-        return float(min(gaps, default=1))
-
-    def _source(self, i: int) -> Source:
-        def make(i: int) -> Source:
-            return Source.of(self._setup.upload(self._region.crop(self._footage.picture(i)).contiguous()))
-
-        return self._sources.get(make, i)
-
-    def link(self, i: int, j: int) -> Link:
-        flows = [self._setup.upload(self._region.crop(self._footage.flow(*pair)).float()) for pair in ((i, j), (j, i))]
-        return self._model.refiner(self._source(i), self._source(j), *flows, self._setup.dtype)
+            proposal = self._model.propose(k, step, evidence)
+            return _converted(proposal, Tensor.half) if self._compact else proposal
 
     @stage("flow")
     def _gather(self, i: int) -> Evidence:
-        setup, source = self._setup, self._source(i)
+        setup = self._setup
         with stage("analysis"):
-            sides, (shutter, sigma), unit = self._neighbours(i), self._footage.conditions(i), self._unit(i)
-        nothing = Link(*(source.gain.new_zeros(1, channels, *source.gain.shape[2:]) for channels in (2, 3)))
-        links = []
-        for near, *far in sides:
-            first = nothing if near == i else self._links.get(self.link, i, near)
-            links.append(
-                [
-                    first,
-                    *(
-                        nothing
-                        if j == i
-                        else chain(source, self._source(j), first, self._links.get(self.link, near, j))
-                        for j in far
-                    ),
-                ]
-            )
-        gaps = [[float(self._footage.interval(i, j)) / unit for j in (*side, i)[:2]] for side in sides]
-        camera = Camera(
-            setup.values(shutter), setup.values(sigma), setup.values(gaps), setup.scale, setup.blur, shutter > 0
+            found, (before, after) = self._footage.conditions(i), self.linked.gaps(i)
+        shutter, sigma, detail, gaps = setup.values(found.shutter, found.sigma, setup.detail, *before, *after).split(
+            [1, 1, 1, 4]
         )
-        return self._model.gather(source, camera, links, setup.dtype)
+        camera = Camera(shutter, sigma, detail, gaps.view(1, 2, 2), setup.scale, found.blur, found.shutter > 0)
+        return self._model.gather(self.linked.source(i), camera, Sides(*self.linked.links(i)), setup.dtype)

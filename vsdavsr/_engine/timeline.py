@@ -100,4 +100,4 @@ class GivenTimes(Timeline):
         if step is None or abs(step) > MAX_SPEED:
             return None
         beside = [abs(other) for other in (self._step(j - 1), self._step(j + 1)) if other is not None]
-        return None if beside and abs(step) > max(_SHORTEST_JUMP, _JUMP_RATIO * max(beside)) else step
+        return None if beside and abs(step) > max(Fraction(_SHORTEST_JUMP), _JUMP_RATIO * max(beside)) else step

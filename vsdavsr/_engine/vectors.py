@@ -6,8 +6,9 @@ import numpy as np
 import torch
 
 from .footage import Footage
-from .keys import MARGIN
-from .stream import Setup, Stream
+from .plan import MARGIN
+from .setup import Setup
+from .stream import Linked
 
 
 @dataclass(frozen=True)
@@ -24,8 +25,8 @@ def refined(setup: Setup, footage: Footage, tile_size: int, i: int) -> Vectors:
     fields = {step: torch.zeros(1, 2, whole.height, whole.width) for step in (1, -1)}
     for tile in whole.tiles(tile_size):
         region = tile.grown(MARGIN, whole)
-        stream = Stream(setup, footage, region)
+        linked = Linked(setup, footage, region, 1)
         for step, field in fields.items():
             if (j := footage.shots.neighbour(i, step)) is not None:
-                tile.crop(field).copy_(tile.within(region).crop(stream.link(i, j).flow))
+                tile.crop(field).copy_(tile.within(region).crop(linked.link(i, j).flow))
     return Vectors(fields[1][0].numpy(), fields[-1][0].numpy())

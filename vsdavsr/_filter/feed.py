@@ -1,6 +1,8 @@
 """Feeds a Restorer with source frames from the clip graph."""
 
+import gc
 import threading
+import weakref
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from fractions import Fraction
@@ -18,7 +20,8 @@ from . import frames
 from . import props as tags
 
 _SPARE_FRAMES = 4
-_CACHE_BYTES, _USUAL_CACHE = 400 << 20, 20
+_WORTH_COLLECTING = 20_000  # source pixels
+_CACHE_BYTES, _MOST_CACHED = 192 << 20, 40
 
 
 @dataclass(frozen=True)
@@ -36,8 +39,9 @@ class Feed(ABC):
     def __init__(self, clip: vs.VideoNode, restorer: Restorer, blank: vs.VideoNode) -> None:
         """`blank` has the output's format, size, length and rate."""
         self._clip, self._restorer, self._blank, self._core = clip, restorer, blank, vs.core.core
-        self._options = restorer.setup.options
+        self._options, self.pixels = restorer.setup.options, clip.width * clip.height
         release_threads()
+        weakref.finalize(self, restorer.close).atexit = False
         self._held: dict[int, Held] = {}
         self._lock, self._guess_logged = threading.Lock(), False
 
@@ -61,6 +65,9 @@ class Feed(ABC):
         return node
 
     def _deliver(self, held: dict[int, Held], lacking: list[int], n: int, f: Any) -> vs.VideoFrame:
+        if self not in _started:
+            _collect_the_dropped()
+            _started.add(self)
         blank, *fetched = f if isinstance(f, list) else [f]
         held = held | {i: self._read(i, frame) for i, frame in zip(lacking, fetched, strict=True)}
         with self._lock:
@@ -84,8 +91,9 @@ class Feed(ABC):
         props, format_ = dict(source.props), source.format
         if props.get("_FieldBased") in (1, 2):
             raise InputError(
-                f"frame {i} is interlaced. Deinterlace first (davsr run --deinterlace, or a filter such as "
-                "Bwdif or QTGMC); if it is only tagged so, use std.SetFieldBased(0)"
+                f"frame {i} is interlaced. Deinterlace first (davsr run --deinterlace, or --ivtc for telecined film, "
+                "or a filter such as Bwdif or QTGMC); if it is only tagged so, use --progressive "
+                "or std.SetFieldBased(0)"
             )
         if format_.color_family == vs.YUV:
             props["_Matrix"] = self._matrix(props)
@@ -100,9 +108,19 @@ class Feed(ABC):
         )
 
 
+_started = weakref.WeakSet[Feed]()
+
+
+def _collect_the_dropped() -> None:
+    """`VideoNode.frames` leaves a cycle behind, which keeps a dropped filter's memory until the collector comes."""
+    if any(feed.pixels >= _WORTH_COLLECTING for feed in list(_started)):
+        gc.collect()
+
+
 def sparing(clip: vs.VideoNode) -> vs.VideoNode:
-    """VapourSynth counts its cache in frames, and ours can be 50 MB each."""
+    """VapourSynth counts its cache in frames, and ours can be 50 MB each. It would also drop it while a clip plays,
+    and with it the frames that a preview steps back to.
+    """
     size = clip.width * clip.height * clip.format.bytes_per_sample * clip.format.num_planes
-    if (count := max(_CACHE_BYTES // size, 2)) < _USUAL_CACHE:
-        clip.std.SetVideoCache(fixedsize=1, maxsize=count)
+    clip.std.SetVideoCache(mode=1, fixedsize=1, maxsize=min(max(_CACHE_BYTES // size, 2), _MOST_CACHED))
     return clip

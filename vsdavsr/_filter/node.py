@@ -42,13 +42,14 @@ class _Filter(Feed):
 
     def _make(self, n: int, held: dict[int, Held], format_: vs.VideoFormat) -> vs.VideoFrame:
         output = worker.run(n, partial(self._restorer.render, n, {i: item.frame for i, item in held.items()}))
+        output.wait()
         owner, offset = self._restorer.timeline.locate(n)
         props = held[owner].props | {
             "DAVSRSourceFrame": owner,
             "DAVSRSourceTime": float(owner + offset),
-            "DAVSRShutter": float(output.shutter),
-            "DAVSRSigma": float(output.sigma),
-            "DAVSRBlur": float(output.blur),
+            "DAVSRShutter": float(round(360 * output.conditions.shutter, 6)),
+            "DAVSRSigma": float(output.conditions.sigma),
+            "DAVSRBlur": float(output.conditions.blur),
             "DAVSRTile": self._restorer.keys.plan.tile,
             "_SceneChangePrev": int(output.starts_shot),
             "_SceneChangeNext": int(output.ends_shot),

@@ -1,26 +1,27 @@
 """Checks a call against its clip, the model and the machine, and turns it into a Restorer."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache
 from itertools import accumulate
 from pathlib import Path
+from statistics import median_low
 
 import torch
 import vapoursynth as vs
 
 from .._engine.frames import Region
-from .._engine.keys import plan
+from .._engine.plan import plan
 from .._engine.restorer import Restorer
-from .._engine.stream import Setup
+from .._engine.setup import Setup
 from .._engine.timeline import GivenTimes, Timeline
 from .._errors import InputError
-from .._files import ESTIMATOR, locate_weights
+from .._files import locate_weights
 from .._hardware import choose_device, choose_precision
-from .._model.davsr import DAVSR
-from .._model.estimator import Estimator
 from .._model.layers import Conv
-from .._model.weights import load_estimator, load_model
+from .._model.weights import Model, load_model
+from .._ops import convolution
 from .._options import MAX_FACTOR, MAX_OUTPUT_SIDE, MAX_SPEED, Options, exact_factor, refusal
 from .props import duration
 from .size import output_size
@@ -31,19 +32,20 @@ _ENDLESS = 2**27 - 1  # the length that mpv gives a stream whose end it does not
 
 @lru_cache(maxsize=4)
 @torch.inference_mode(False)  # whatever the caller's mode: weights made in it have no version to cache by
-def _model(path: Path, version: tuple[int, int], device: torch.device, dtype: torch.dtype) -> DAVSR:
+def _model(path: Path, version: tuple[int, int], device: torch.device, precision: str) -> tuple[Model, torch.dtype]:
     """Cached, so that reloading a script is quick; `version` notices a file that has changed."""
-    model = load_model(str(path)).to(device).requires_grad_(False)
-    for module in model.modules():
-        if isinstance(module, Conv):
-            module.to(dtype)
-    return model
-
-
-@lru_cache(maxsize=1)
-@torch.inference_mode(False)
-def _estimator() -> Estimator:
-    return load_estimator(ESTIMATOR).requires_grad_(False)
+    model = load_model(str(path)).requires_grad_(False).to(device)
+    # On a CPU, our Winograd kernel in fp32 saves more multiplications than bf16 does.
+    own_kernels = precision == "auto" and device.type == "cpu" and model.size.format > 1 and convolution.built()
+    dtype = torch.float32 if own_kernels else choose_precision(precision, device)
+    if model.size.format == 1:  # its estimator works on DIS's flow
+        model.estimator.cpu()
+    # Flow and the estimates need fp32, and are little work.
+    for network in (model.restorer, model.interpolator):
+        for module in network.modules() if network else ():
+            if isinstance(module, Conv):
+                module.to(dtype)
+    return model, dtype
 
 
 def _check_clip(clip: vs.VideoNode, scale: int) -> None:
@@ -95,10 +97,12 @@ def _timeline(clip: vs.VideoNode, options: Options) -> tuple[Timeline, Fraction]
     rate, durations = Fraction(options.fps_num, options.fps_den or 1), _uneven_durations(clip)
     starts = None if durations is None else [rate * time for time in accumulate(durations, initial=Fraction(0))]
     factor = rate / clip.fps if starts is None else starts[-1] / clip.num_frames
-    if not Fraction(1, MAX_SPEED) <= factor <= MAX_FACTOR:
+    # The long holds of a screen recording say nothing of its rate.
+    usual = factor if durations is None else rate * median_low(durations)
+    if not Fraction(1, MAX_SPEED) <= usual <= MAX_FACTOR:
         raise InputError(
             f"fps_num / fps_den must be 1/{MAX_SPEED} to {MAX_FACTOR} times the clip's rate of "
-            f"{float(rate / factor):.6g}, not {rate}"
+            f"{float(rate / usual):.6g}, not {rate}"
         )
     return Timeline(clip.num_frames, factor, centred, starts), rate
 
@@ -107,19 +111,19 @@ def _setup(clip: vs.VideoNode, options: Options) -> Setup:
     _check_clip(clip, options.scale or 1)
     scale = output_size(clip, options).scale
     device, path = choose_device(options.device), locate_weights(options.model).resolve()
-    dtype = choose_precision(options.precision, device)
     try:
-        model = _model(path, (path.stat().st_mtime_ns, path.stat().st_size), device, dtype)
+        model, dtype = _model(path, (path.stat().st_mtime_ns, path.stat().st_size), device, options.precision)
     except InputError as error:
         raise InputError(f"{refusal('model', options.model)}: {error}") from error
-    if options.detail is not None:
+    if options.detail is not None and model.size.format == 1:
         raise InputError(f"detail needs newer weights: those of {options.model} have format 1. Leave it out")
     rounds = options.iterations or model.size.rounds
     if rounds > model.size.rounds:
         raise InputError(f"iterations must be 1 to {model.size.rounds} for this model, not {rounds}")
     if options.show[0] in "xz" and int(options.show[1:]) > rounds:
         raise InputError(f'{refusal("show", options.show)}: the last step is "x{rounds}"')
-    return Setup(model, options, rounds, device, dtype, scale)
+    setup = Setup(model, options, rounds, device, dtype, scale)
+    return replace(setup, rounds=0) if setup.untouched and not options.iterations else setup
 
 
 def automatic_tile(clip: vs.VideoNode, options: Options, memory_share: float) -> int:
@@ -131,4 +135,4 @@ def prepare(clip: vs.VideoNode, options: Options) -> tuple[Restorer, Fraction]:
     """The restorer, and the output's rate."""
     setup = _setup(clip, options)
     timeline, rate = _timeline(clip, options)
-    return Restorer(setup, _estimator(), Region(0, 0, clip.height, clip.width), timeline), rate
+    return Restorer(setup, Region(0, 0, clip.height, clip.width), timeline), rate

@@ -15,10 +15,12 @@ from torch import nn
 from .._api import build
 from .._engine import stages
 from .._errors import InputError
+from .._filter.size import output_size
 from .._hardware import choose_device, choose_precision
 from .._ops import spectral
 from .._ops.dispatch import runs_on_gpu
 from .._ops.library import kernels
+from .._options import Options
 from .pictures import clip_of
 from .scene import street
 
@@ -89,11 +91,11 @@ def benchmark(
     width: int, height: int, frames: int, repeats: int, arguments: dict[str, Any]
 ) -> dict[str, dict[str, float]]:
     device = choose_device(arguments.get("device", "auto"))
-    # The baseline goes first, so that nothing of the filter's can slow it.
-    baseline = _baseline_fps(width * height, arguments.get("scale", 4), device)
     drawn = street(width, height, np.arange(min(frames, _DRAWN)) / 24 * min(1.0, 320 / width))
     clip = clip_of(drawn, frames).resize.Bicubic(format=vs.YUV420P8, matrix=1)
     clip.std.SetVideoCache(mode=0)
+    # The baseline goes first, so that nothing of the filter's can slow it.
+    baseline = _baseline_fps(width * height, output_size(clip, Options(**arguments)).scale, device)
 
     def made() -> vs.VideoNode:
         try:

@@ -56,7 +56,9 @@ def explanation(path: Path, number: int | None, arguments: dict[str, Any]) -> np
         else shot.clip
     )
     restorer = prepare(clip, options)[0]
-    setup, footage, model = restorer.setup, restorer.footage, restorer.setup.model
+    if not restorer.setup.rounds:
+        raise InputError("there is nothing to undo, and so there are no steps: give --iterations to run them anyway")
+    setup, footage, model = restorer.setup, restorer.footage, restorer.setup.model.restorer
     footage.frames = {
         i: frames.read(frame := clip.get_frame(i), dict(frame.props)) for i in restorer.needs(number - shot.first)
     }
@@ -68,25 +70,25 @@ def explanation(path: Path, number: int | None, arguments: dict[str, Any]) -> np
     alphas, betas = (values[0].tolist() for values in model.weights(evidence.camera))
 
     def step(state: Estimate, title: str) -> np.ndarray:
-        residual = shown.crop(model.residual(state, evidence))
+        misfit = shown.crop(model.residual(state, evidence))
         picture = shown.crop(
             rescale(state.picture, state.picture.shape[2] // region.height, setup.output_scale), setup.output_scale
         )
-        rms = 255 * float(residual[:, :3].square().mean().sqrt())
+        rms = 255 * float(misfit[:, :3].square().mean().sqrt())
         return np.vstack(
             [
                 _pane(picture, side, title),
-                _pane(residual_picture(_GAIN * residual, 1), side, f"Y - AX, times {_GAIN}", f"RMS {rms:.2f} codes"),
+                _pane(residual_picture(_GAIN * misfit, 1), side, f"Y - AX, times {_GAIN}", f"RMS {rms:.2f} codes"),
             ]
         )
 
-    shutter, sigma = footage.conditions(i)
+    shutter, sigma, blur = footage.conditions(i)
     last = stream.estimate(setup.rounds, i)
     source = _pane(
         shown.crop(evidence.source.picture),
         side,
         f"Y: frame {number}",
-        f"shutter {360 * shutter:.0f}, sigma {sigma:.1f}",
+        f"shutter {360 * shutter:.0f}, sigma {sigma:.1f}, blur {blur:.2f}",
     )
     rows = [
         [

@@ -1,0 +1,89 @@
+"""How the work is divided so that it fits in memory."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import torch
+
+from .._hardware import free_memory
+from .._options import LONGEST_WINDOW
+from .frames import GRID, Region
+from .setup import Setup
+
+MARGIN = 32  # of context around a tile
+_USABLE = 0.6  # of free memory; the rest is for the allocator's gaps, and for VapourSynth
+_FULL_HD = 1920 * 1088  # up to here, a frame may take all that is usable if it saves tiling
+_MOST_HOST_MEMORY = 4.25 * 2**30  # above it, a whole frame may take no more than this
+_TILE_SHARE = 0.25  # of the budget goes to the work on one tile
+_SPARE_BYTES, _MOST_SPARE = 192 << 20, 16  # for each of the caches that only save time
+_WINDOWS = [n for n in range(1, LONGEST_WINDOW + 1) if LONGEST_WINDOW % n == 0]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Only `tile` has any effect on pixels."""
+
+    tile: int  # 0 for none
+    # 0 if each tile keeps its steps from frame to frame. Otherwise a tile starts afresh for this many key frames.
+    window: int
+    store: torch.device  # where whole frames wait
+    spare_keys: int  # how many more are kept, for previews that step back
+    spare_pictures: int  # how many output pictures can wait for their closing data step
+
+
+class _Costs(NamedTuple):
+    """In bytes for each source pixel."""
+
+    held: int  # by a stream between frames
+    work: int  # by a step while it runs
+    key: int
+    footage: int = 24  # a picture, and its flows
+
+
+def _costs(setup: Setup) -> _Costs:
+    size, word, picture = setup.model.size, setup.dtype.itemsize, 16 * setup.scale**2
+    inner, evidence = 16 * size.inner_scale**2, 48 + 16 * size.order + 8 * word
+    if size.rve == "branches":
+        state, work = word * (size.channels + size.carried), 8 * word * size.channels + 700
+        evidence += 16 * word
+    else:
+        state, work = word * size.coarse_channels // 4, 2 * inner * size.order + word * (60 + 2 * size.channels)
+    proposal = inner + 24 + 16 * size.order + state
+    held = setup.rounds * 2 * size.order * proposal + (setup.span + size.order) * evidence
+    return _Costs(held, proposal + max(work, 3 * picture), picture + 44 + 8 * word)
+
+
+def plan(
+    setup: Setup, whole: Region, tile: int | None, longest_window: int = LONGEST_WINDOW, memory_share: float = 1.0
+) -> Plan:
+    costs, pixels, device = _costs(setup), whole.height * whole.width, setup.device
+    usable = _USABLE * memory_share * free_memory(device)
+    budget = min(usable, _MOST_HOST_MEMORY) if device.type == "cpu" else usable
+    streamed = costs.held + costs.work + 2 * costs.key
+    if tile is None:
+        # Down to a few sizes, so that the usual drift of free memory does not change the pixels.
+        side = math.sqrt(_TILE_SHARE * budget / streamed) - 2 * MARGIN
+        tile = 0 if pixels * streamed <= (usable if pixels <= _FULL_HD else budget) else max(64, int(side) // 64 * 64)
+    if not tile or tile >= max(whole.height, whole.width) or not setup.rounds:
+        spares = (min(_SPARE_BYTES // (pixels * cost), _MOST_SPARE) for cost in (costs.key, 16 * setup.scale**2))
+        return Plan(0, 0, device, next(spares), next(spares))
+
+    # Key frames wait at half precision, and so do a pyramid's steps.
+    regions = [part.grown(MARGIN, whole) for part in whole.tiles(tile)]
+    held = sum(region.height * region.width for region in regions) * costs.held * (0.7 if setup.compact else 1)
+    least = pixels * (3 * costs.key / 2 + (2 * setup.span + 5) * costs.footage)
+    if longest_window == LONGEST_WINDOW and held + least <= (1 - _TILE_SHARE) * usable:
+        return Plan(tile, 0, device, 0, 0)
+    room = (1 - _TILE_SHARE) * budget
+    if least > room and device.type != "cpu":
+        device = torch.device("cpu")
+        room = min(_USABLE * memory_share * free_memory(device), _MOST_HOST_MEMORY)
+    window = 1 + (room - least) / (pixels * (costs.key / 2 + costs.footage))
+    return Plan(tile, max(n for n in _WINDOWS if n <= min(max(window, 1), longest_window)), device, 0, 0)
+
+
+def smaller(tile: int, whole: Region) -> int | None:
+    """The tile size to try after running out of memory, if there is one."""
+    half = (tile or max(whole.height, whole.width)) // 2
+    return half - half % GRID if half >= 2 * GRID else None

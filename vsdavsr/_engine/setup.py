@@ -1,0 +1,73 @@
+"""What a filter has settled before its first frame, and the way to and from its device."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .._model.weights import Model
+from .._options import Options
+
+USUAL_DETAIL = 0.5
+
+
+@dataclass(frozen=True)
+class Setup:
+    model: Model
+    options: Options
+    rounds: int  # 0 where only motion is found
+    device: torch.device
+    dtype: torch.dtype  # of the networks
+    output_scale: int  # `options.scale`, or the one that covers `width` and `height`
+
+    @property
+    def span(self) -> int:
+        """How many frames each way a key frame reaches."""
+        return max(self.model.size.order * self.rounds, 1)
+
+    @property
+    def scale(self) -> int:
+        """Of the pictures that the model makes."""
+        return min(self.output_scale, self.model.size.detail_scale)
+
+    @property
+    def detail(self) -> float:
+        return USUAL_DETAIL if self.options.detail is None else self.options.detail
+
+    @property
+    def blur(self) -> float | None:
+        """None if it is to be estimated. Weights of format 1 cannot do that, and take it as 0."""
+        return self.options.blur or 0.0 if self.model.size.format == 1 else self.options.blur
+
+    @property
+    def untouched(self) -> bool:
+        """Whether there is nothing to undo, so that a source frame passes through as it is."""
+        given = self.options
+        plain = self.output_scale == 1 and given.shutter == given.sigma == given.blur == 0
+        return plain and given.show == "result" and self.model.size.format > 1
+
+    @property
+    def compact(self) -> bool:
+        """Whether tiles keep their steps at half precision. Format 1 keeps the pixels that it had."""
+        return self.model.size.format > 1
+
+    def values(self, *numbers: object) -> Tensor:
+        return moved(torch.tensor(numbers, dtype=torch.float32), self.device)
+
+
+def moved(x: Tensor, device: torch.device) -> Tensor:
+    """From pinned memory, a copy to a GPU does not wait for the work before it."""
+    if x.is_cpu and device.type == "cuda":
+        return x.pin_memory().to(device, non_blocking=True)
+    return x.to(device)
+
+
+def uploaded(planes: Sequence[np.ndarray], device: torch.device) -> list[Tensor]:
+    """Planes of one type, in one transfer."""
+    tensors = [torch.from_numpy(plane) for plane in planes]
+    if device.type == "cpu":
+        return tensors
+    parts = moved(torch.cat([tensor.flatten() for tensor in tensors]), device).split([t.numel() for t in tensors])
+    return [part.view(tensor.shape) for part, tensor in zip(parts, tensors, strict=True)]
