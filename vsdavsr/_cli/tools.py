@@ -135,7 +135,7 @@ def train(
 
     Args:
         config: A YAML file of settings that change the preset's.
-        preset: default, fast, paper or estimator.
+        preset: default, fast, paper, flow, estimator or interpolator.
         photos: A folder of photographs, to make moving scenes of.
         footage: A folder of sharp movies, or of folders of frames as in REDS.
         start: Weights to fine-tune: default, fast or a path.
@@ -152,7 +152,7 @@ def train(
         name: [path.absolute() for path in paths] for name, paths in (("photos", photos), ("footage", footage)) if paths
     }
     flags: dict[str, Any] = {name: value for name, value in (("start", start), ("steps", steps)) if value is not None}
-    trainer = Trainer(load_config(preset, config, settings or [], flags | {"data": data}), out)
+    trainer = Trainer(load_config(preset, config, settings or [], flags | {"data": data}, out if resume else None), out)
     if trainer.checkpoint.exists():
         if not resume:
             raise InputError(f"{out} holds a run already: give --resume to go on, or another --out")

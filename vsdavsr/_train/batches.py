@@ -1,44 +1,57 @@
 """Batches: crops of scenes, turned and recoloured."""
 
-import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from numpy.random import Generator
 from torch import Tensor
 
-from .._model.flow import luma, optical_flow
-from .._model.state import Camera
+from .._model.dis import luma
+from .._model.state import Camera, Sides
 from .config import Config
-from .scenes import KINDS, Scene, Scenes
+from .scenes import KINDS, Kind, Scene, Scenes
+
+# `Model.first_guess`: from two batches of luma planes, the flows back and onward.
+Flows = Callable[[Tensor, Tensor], Sides[Tensor]]
 
 
 @dataclass(frozen=True)
 class Batch:
-    """`clips` clips, with their frames in time order along the first axis."""
+    """`clips` clips of f frames. Along the first axis come all the first frames, then all the second, and so on."""
 
     clips: int
-    source: Tensor
-    onward: Tensor  # first-guess flows across each gap
-    back: Tensor
-    keys: Tensor
-    between: Tensor
-    times: Tensor
+    source: Tensor  # picture [f * clips, 4, h, w]
+    onward: Tensor  # field [(f - 1) * clips, 2, h, w]: first-guess flow across each gap
+    back: Tensor  # the same, the other way
+    keys: Tensor  # picture [f * clips, 4, H, W]: the truth at each source frame
+    between: Tensor  # picture [(f - 1) * clips, 4, H, W]: the truth at `times`
+    times: Tensor  # [(f - 1) * clips]: as a share of the gap
     camera: Camera
+    worn: bool
 
 
-def _sample(scene: Scene, quality: str, crop: tuple[int, int] | None, rng: Generator | None) -> list[np.ndarray]:
+class _Sample(NamedTuple):
+    """One clip of a Batch, with channels last."""
+
+    source: np.ndarray
+    onward: np.ndarray
+    back: np.ndarray
+    keys: np.ndarray
+    between: np.ndarray
+    times: np.ndarray
+
+
+def _sample(scene: Scene, first_guess: Flows, crop: tuple[int, int] | None, rng: Generator | None) -> _Sample:
     count, size = scene.source.shape[:2]
     scale = scene.keys.shape[1] // size
     frames, side = (min(crop[0], count), min(crop[1], size)) if crop else (count, size)
-    first, top, left, choice = (
-        rng.integers([count - frames + 1, size - side + 1, size - side + 1, 2]) if rng else (0, 0, 0, 0)
-    )
-    source = scene.source[first : first + frames].astype(np.float32)
-    gaps = slice(first, first + frames - 1)
-    times, truths = (scene.times[gaps, choice], [scene.keys[first : first + frames], scene.between[gaps, choice]])
+    first, top, left = rng.integers([count - frames + 1, size - side + 1, size - side + 1]) if rng else (0, 0, 0)
+    source, gaps = scene.source[first : first + frames].astype(np.float32), slice(first, first + frames - 1)
+    inner = slice(top * scale, (top + side) * scale), slice(left * scale, (left + side) * scale)
+    times, truths = scene.times[gaps], [scene.keys[first : first + frames, *inner], scene.between[gaps, *inner]]
     if rng and rng.random() < 0.03:  # a flash
         glare = rng.uniform(0.2, 1) * (np.arange(frames) == rng.integers(frames))
         source += (1 - source) * glare[:, None, None, None]
@@ -47,74 +60,82 @@ def _sample(scene: Scene, quality: str, crop: tuple[int, int] | None, rng: Gener
             t + (255 - t) * g[:, None, None, None].astype(np.float32) for t, g in zip(truths, glares, strict=True)
         ]
     # Flow sees more than the crop, as it will in use.
-    planes = luma(source)
-    pairs = list(itertools.pairwise(planes))
-    flows = [
-        np.stack([optical_flow(a, b, quality) for a, b in way]).transpose(0, 2, 3, 1)
-        for way in (pairs, [pair[::-1] for pair in pairs])
-    ]
-    flows = [flow[:, top : top + side, left : left + side] for flow in flows]
-    truths = [t[:, top * scale : (top + side) * scale, left * scale : (left + side) * scale] for t in truths]
-    pictures: list[np.ndarray] = [
-        source[:, top : top + side, left : left + side],
-        *(t.astype(np.float32) / 255 for t in truths),
-    ]
+    planes = torch.from_numpy(luma(source)).unsqueeze(1)
+    with torch.no_grad():
+        back, onward = first_guess(planes[:-1], planes[1:])
+    flows = [flow.permute(0, 2, 3, 1)[:, top : top + side, left : left + side].cpu().numpy() for flow in (onward, back)]
+    pictures = [source[:, top : top + side, left : left + side], *truths]
     if rng:
         for axis, signs in ((1, [1, -1]), (2, [-1, 1])):
             if rng.random() < 0.5:
-                pictures, flows = (
-                    [np.flip(p, axis) for p in pictures],
-                    [np.flip(f, axis) * np.array(signs, np.float32) for f in flows],
-                )
+                pictures = [np.flip(p, axis) for p in pictures]
+                flows = [np.flip(f, axis) * np.array(signs, np.float32) for f in flows]
         if rng.random() < 0.5:
             pictures, flows = ([p.swapaxes(1, 2) for p in pictures], [f.swapaxes(1, 2)[..., ::-1] for f in flows])
         if rng.random() < 0.5:
             pictures, flows, times = ([p[::-1] for p in pictures], [f[::-1] for f in flows[::-1]], 1 - times[::-1])
-        if rng.random() < 0.3:
+        if rng.random() < 0.2:
             pictures = [p[..., ::-1] for p in pictures]
-    return [pictures[0], *flows, *pictures[1:], times.astype(np.float32)]
+    return _Sample(pictures[0], flows[0], flows[1], pictures[1], pictures[2], times)
+
+
+def _pictures(clips: Sequence[np.ndarray], peak: float) -> Tensor:
+    frames, height, width, _ = clips[0].shape
+    rgba = np.zeros((frames, len(clips), height, width, 4), np.result_type(*clips))
+    for index, clip in enumerate(clips):
+        for channel in range(3):  # numpy is slow when the innermost loop is short
+            rgba[:, index, ..., channel] = clip[..., channel]
+    return torch.from_numpy(rgba).flatten(0, 1).permute(0, 3, 1, 2) / peak
 
 
 def collate(
     scenes: Sequence[Scene],
-    blur: float,
-    quality: str,
+    kind: Kind,
+    first_guess: Flows,
     device: torch.device,
     crop: tuple[int, int] | None = None,
     rng: Generator | None = None,
+    detail: float = 0.0,
 ) -> Batch:
-    samples = [_sample(scene, quality, crop, rng) for scene in scenes]
-    source, onward, back, keys, between, times = (
-        torch.from_numpy(np.stack(parts, 1)).flatten(0, 1).to(device) for parts in zip(*samples, strict=True)
-    )
-    frames = len(samples[0][0])
+    """With `rng`, the clips are turned at random, `detail` is random, and the settings are as rough as estimates."""
+    source, onward, back, keys, between, times = zip(*(_sample(s, first_guess, crop, rng) for s in scenes), strict=True)
+    frames, clips = len(source[0]), len(scenes)
     shutter, sigma = (np.array([getattr(scene, name) for scene in scenes], np.float32) for name in ("shutter", "sigma"))
-    if rng:  # in use both are estimates
-        sigma *= rng.lognormal(0, 0.2, len(scenes)) * np.where(sigma < 0.4, rng.choice([0, 1, 1, 2, 3], len(scenes)), 1)
-        shutter = (shutter + rng.normal(0, 0.12, len(scenes)) * (rng.random() < 0.25)).clip(0, 1)
+    if rng:
+        sigma *= rng.lognormal(0, 0.2, clips) * np.where(sigma < 0.4, rng.choice([0, 1, 1, 2, 3], clips), 1)
+        doubt = 0.2 * (rng.random() < 0.5) if kind.state != "clean" else 0.1 * (rng.random() < 0.15)
+        shutter = (shutter + rng.normal(0, doubt, clips)).clip(0, 1)
+    details = rng.uniform(-0.1, 1.1, clips).clip(0, 1) if rng else np.full(clips, detail)
     steps = np.array([[-1, -2], [1, 2]])
     places = np.arange(frames)[:, None, None] + steps
-    gaps = np.repeat(steps * ((places >= 0) & (places < frames)), len(scenes), 0)
+    gaps = np.repeat(steps * ((places >= 0) & (places < frames)), clips, 0)
 
     def tensor(values: np.ndarray) -> Tensor:
         return torch.from_numpy(values.astype(np.float32)).to(device)
 
-    def picture(rgb: Tensor) -> Tensor:
-        return torch.nn.functional.pad(rgb, (0, 1)).permute(0, 3, 1, 2)
+    def joined(parts: Sequence[np.ndarray]) -> Tensor:
+        return tensor(np.stack(parts, 1)).flatten(0, 1)
 
-    scale = keys.shape[1] // source.shape[1]
-    camera = Camera(
-        tensor(np.tile(shutter, frames)), tensor(np.tile(sigma, frames)), tensor(gaps), scale, blur, bool(shutter.any())
-    )
-    onward, back = (flow.permute(0, 3, 1, 2).contiguous() for flow in (onward, back))
+    settings = (tensor(np.tile(values, frames)) for values in (shutter, sigma, details))
     return Batch(
-        len(scenes), picture(source).contiguous(), onward, back, picture(keys), picture(between), times, camera
+        clips,
+        _pictures(source, 1).to(device),
+        joined(onward).permute(0, 3, 1, 2).contiguous(),
+        joined(back).permute(0, 3, 1, 2).contiguous(),
+        _pictures(keys, 255).to(device),
+        _pictures(between, 255).to(device),
+        joined(times),
+        Camera(
+            next(settings), next(settings), next(settings), tensor(gaps), kind.scale, kind.blur, bool(shutter.any())
+        ),
+        kind.state == "worn",
     )
 
 
-def draw(scenes: Scenes, config: Config, rng: Generator) -> tuple[list[Scene], float]:
-    """Scenes of one scale and lens blur, and that blur."""
-    first = int(rng.integers(config.scenes))
-    mates = range(first % KINDS, config.scenes, KINDS)
-    numbers = [first, *(mates[i] for i in rng.integers(len(mates), size=config.batch - 1))]
-    return [scenes[n] for n in numbers], scenes.optics(first)[1]
+def draw(scenes: Scenes, config: Config, first_guess: Flows, device: torch.device, rng: Generator) -> Batch:
+    """Scenes of one kind. A larger crop than the first takes fewer of them, so that every step costs about the same."""
+    first, crop = int(rng.integers(config.scenes)), config.crops[rng.integers(len(config.crops))]
+    usual, chosen = (frames * side**2 for frames, side in (config.crops[0], crop))
+    mates, count = range(first % KINDS, config.scenes, KINDS), max(round(config.batch * usual / chosen), 1)
+    numbers = [first, *(mates[i] for i in rng.integers(len(mates), size=count - 1))]
+    return collate([scenes[n] for n in numbers], scenes.kind(first), first_guess, device, crop, rng)

@@ -4,13 +4,23 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import yaml
-from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveFloat, PositiveInt, ValidationError
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    ValidationError,
+)
 
 from .._errors import InputError
 from .._model.architecture import Architecture
-from .._model.weights import load_model
+from .._model.weights import load_model, read_tensors
 
 PRESETS = Path(__file__).with_name("presets")
+CHECKPOINT = "checkpoint.safetensors"
 _FINE_TUNING = {"steps": 1000, "rate": 3e-4}  # in place of a preset's, which would undo what was learned
 Share = Annotated[float, Field(ge=0, le=1)]
 
@@ -24,18 +34,20 @@ class Data(_Section):
 
     photos: list[Path] = []
     footage: list[Path] = []
+    drawings: list[Path] = []  # figures for cartoons
     exclude: list[str] = []  # names of clips to leave out
-    footage_share: Share = 0.15  # where there are photographs too
+    footage_share: Share = 0.22  # where there are photographs too
+    worn_share: Share = 0.44
     shrink: Annotated[float, Field(ge=1)] = 2.0  # footage is scaled down this much, to bury its own faults
     size: Annotated[int, Field(ge=16, multiple_of=16)] = 64  # of a scene, in source pixels
-    frames: Annotated[int, Field(ge=2)] = 7
-    scales: dict[Annotated[int, Field(ge=1, le=4)], PositiveFloat] = {4: 0.55, 3: 0.07, 2: 0.3, 1: 0.08}
+    frames: Annotated[int, Field(ge=2)] = 6
+    scales: dict[Annotated[int, Field(ge=1, le=4)], PositiveFloat] = {4: 0.57, 3: 0.03, 2: 0.35, 1: 0.05}
     varied: bool = True  # false is the paper's one degradation: five frames averaged, and no noise
 
 
 class Config(_Section):
-    version: Literal[1] = 1
-    target: Literal["restorer", "estimator"] = "restorer"
+    version: Literal[1, 2] = 2
+    target: Literal["restorer", "estimator", "flow", "interpolator"] = "restorer"
     model: Architecture = Architecture()
     start: str | None = None  # weights to start from: default, fast or a path
     data: Data = Data()
@@ -45,7 +57,12 @@ class Config(_Section):
     steps: PositiveInt = 20_000
     batch: PositiveInt = 2  # for each process
     crops: list[tuple[Annotated[int, Field(ge=2)], Annotated[int, Field(ge=8)]]] = [(5, 32), (5, 32), (7, 28), (3, 44)]
-    loss: Literal["rms", "charbonnier"] = "rms"
+    loss: Literal["balanced", "rms", "charbonnier"] = "rms"
+    # The weights of the losses that reward how a picture looks. losses.py says what each measures.
+    sharpness: NonNegativeFloat = 0
+    steadiness: NonNegativeFloat = 0
+    likeness: NonNegativeFloat = 0
+    average: NonNegativeInt = 0  # the weights that are saved are a running mean over about this many steps
     optimiser: Literal["soap", "adam"] = "soap"
     schedule: Literal["plateau", "cosine"] = "plateau"
     rate: PositiveFloat = 2e-3
@@ -78,8 +95,22 @@ def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     return base | changes | sections
 
 
-def load_config(preset: str, file: Path | None, settings: list[str], flags: dict[str, Any]) -> Config:
-    """A preset, changed by a file, then by flags, then by `name=value` or `section.name=value` settings."""
+def _begun_with(checkpoint: Path) -> dict[str, Any]:
+    try:
+        return Config.model_validate_json(
+            read_tensors(checkpoint, "checkpoint").metadata.get("config", "")
+        ).model_dump()
+    except ValidationError as error:
+        raise InputError(f"{checkpoint} holds no settings that this release knows") from error
+
+
+def load_config(
+    preset: str, file: Path | None, settings: list[str], flags: dict[str, Any], resumed: Path | None = None
+) -> Config:
+    """A preset, changed by a file, then by flags, then by `name=value` or `section.name=value` settings.
+
+    Presets change between releases, so a run that is `resumed` takes its own settings in their place.
+    """
     known = sorted(path.stem for path in PRESETS.glob("*.yaml"))
     if preset not in known:
         raise InputError(f"--preset must be one of {', '.join(known)}, not {preset!r}")
@@ -95,7 +126,9 @@ def load_config(preset: str, file: Path | None, settings: list[str], flags: dict
             raise InputError(f"--set takes name=value, not {setting!r}")
         changes = _merged(changes, {section: {inner: value} if dot else value})
     start = changes.get("start")
-    if start and isinstance(start, str) and (values | changes).get("target") != "estimator":
+    if resumed and (resumed / CHECKPOINT).exists():
+        values = _begun_with(resumed / CHECKPOINT)
+    elif start and isinstance(start, str) and (values | changes).get("target", "restorer") == "restorer":
         values |= _FINE_TUNING | {"model": load_model(start).size.model_dump()}
     try:
         return Config.model_validate(_merged(values, changes))

@@ -1,87 +1,139 @@
-"""What a small video suffers on its way to a file: noise, 4:2:0 chroma and compression."""
+"""What a video suffers between the lens and its last file. Videos are float RGB [time, height, width, 3]."""
 
-import io
+import math
+from collections.abc import Callable
 
-import av
 import cv2
 import numpy as np
 from numpy.random import Generator
 
-_TO_YUV = np.array([[0.2126, 0.7152, 0.0722], [-0.114572, -0.385428, 0.5], [0.5, -0.454153, -0.045847]], np.float32)
-_TO_YUV *= np.array([[219], [224], [224]], np.float32)
-_ZERO = np.array([16, 128, 128], np.float32)
-# Catmull-Rom taps. Chroma lies on the left luma sample, and between two rows.
-_DOWN_X = np.array([-1, 0, 9, 16, 9, 0, -1], np.float32) / 32
-_DOWN_Y = np.array([-3, -9, 29, 111, 111, 29, -9, -3], np.float32) / 256
-_UP_X, _UP_Y = 2 * _DOWN_X, 2 * _DOWN_Y
+from .._model.resampling import cubic, mirrored
+from .codecs import TO_YUV, coded, new_codec, old_codec
+
+_KERNELS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "bicubic": cubic,
+    "lanczos": lambda x: np.sinc(x) * np.sinc(x / 3) * (np.abs(x) < 3),
+    "bilinear": lambda x: (1 - np.abs(x)).clip(0),
+    "area": lambda x: (np.abs(x) <= 0.5) * 1.0,
+}
+# The Gaussian blur, in pixels of the smaller picture, that comes nearest to what a resizer adds to bicubic.
+_SOFTNESS = {"bicubic": 0.0, "lanczos": 0.0, "bilinear": 0.3, "area": 0.15}
+_ENLARGED = 0.4  # and to what an enlarged picture lacks
 
 
-def _to_420(rgb: np.ndarray) -> np.ndarray:
-    yuv = rgb @ _TO_YUV.T + _ZERO
-    chroma = cv2.sepFilter2D(yuv, -1, _DOWN_X, _DOWN_Y, anchor=(3, 3), borderType=cv2.BORDER_REFLECT)[::2, ::2]
-    planes = np.concatenate([yuv[..., 0].ravel(), chroma[..., 1].ravel(), chroma[..., 2].ravel()])
-    return planes.round().clip(0, 255).astype(np.uint8).reshape(-1, rgb.shape[1])
+def quantise(video: np.ndarray, levels: float = 255) -> np.ndarray:
+    return ((video * levels).round() / levels).clip(0, 1).astype(np.float32)
 
 
-def _from_420(packed: np.ndarray) -> np.ndarray:
-    height, width = packed.shape[0] * 2 // 3, packed.shape[1]
-    chroma = np.pad(packed[height:].reshape(2, height // 2, width // 2), ((0, 0), (2, 2), (2, 2)), "symmetric")
-    sparse = np.zeros((height + 8, width + 8, 2), np.float32)
-    sparse[::2, ::2] = chroma.transpose(1, 2, 0)
-    full = cv2.sepFilter2D(sparse, -1, _UP_X, _UP_Y, anchor=(3, 4))[4:-4, 4:-4]
-    return (np.dstack([packed[:height], full]) - _ZERO) @ np.linalg.inv(_TO_YUV).T
+def _each(video: np.ndarray, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    return np.stack([function(frame) for frame in video])
 
 
-def _coded(frames: list[np.ndarray], codec: str, **options: str) -> list[np.ndarray]:
-    if codec == "libx264":
-        options["x264-params"] = "cpu-independent=1"  # its AVX-512 code gives other bits on each run
-    file = io.BytesIO()
-    with av.open(file, "w", format="matroska") as movie:
-        stream = movie.add_stream(codec, 24, options={"threads": "1", **options})
-        assert isinstance(stream, av.VideoStream)
-        stream.codec_context.width, stream.codec_context.height = frames[0].shape[1], frames[0].shape[0] * 2 // 3
-        # The lead-in makes the frames that we keep look like the middle of a stream, not its start.
-        for packed in frames[3:0:-1] + frames:
-            movie.mux(stream.encode(av.VideoFrame.from_ndarray(packed, format="yuv420p")))
-        movie.mux(stream.encode())
-    file.seek(0)
-    with av.open(file, "r") as result:
-        return [frame.to_ndarray() for frame in result.decode(video=0)][-len(frames) :]
+def blurred(video: np.ndarray, across: float, down: float | None = None) -> np.ndarray:
+    across, down = max(across, 0.01), max(across if down is None else down, 0.01)
+    return _each(video, lambda frame: cv2.GaussianBlur(frame, (0, 0), across, None, down, cv2.BORDER_REFLECT))
 
 
-def quantise(video: np.ndarray) -> np.ndarray:
-    return (video * 255).round().clip(0, 255) / 255
+def _resized(video: np.ndarray, side: int, resizer: str, careless: bool = False) -> np.ndarray:
+    """A careless resizer skips pixels, which leaves steps in slanted edges."""
+    old = video.shape[1]
+    width = 1 if careless else max(1, old / side)
+    columns = np.arange(-math.ceil(3 * width), old + math.ceil(3 * width))
+    weights = _KERNELS[resizer]((columns - ((np.arange(side)[:, None] + 0.5) * old / side - 0.5)) / width)
+    matrix = np.zeros((old, side), np.float32)
+    np.add.at(matrix, mirrored(columns, old), (weights / weights.sum(1, keepdims=True)).T)
+    planes = np.ascontiguousarray(video.transpose(0, 3, 1, 2))
+    return np.ascontiguousarray((matrix.T @ planes @ matrix).transpose(0, 2, 3, 1))
 
 
-def damage(rng: Generator, video: np.ndarray) -> np.ndarray:
-    """A random mix of faults, for float RGB [time, height, width, 3] of even size."""
+def _noisy(rng: Generator, video: np.ndarray, level: float, grey: float, size: float) -> np.ndarray:
+    """`level` is in 8-bit code values, `grey` the share that all colours have in common, `size` that of the grain."""
+    noise = rng.standard_normal(video.shape, np.float32) * (1 - grey) ** 0.5
+    noise = blurred(noise + rng.standard_normal((*video.shape[:3], 1), np.float32) * grey**0.5, size)
+    return (video + noise * (level / 255 / noise.std())).astype(np.float32)
+
+
+def _between(rng: Generator, low: float, high: float) -> float:
+    """Evenly on a logarithmic scale."""
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def light_damage(rng: Generator, video: np.ndarray) -> np.ndarray:
+    """One generation from a sound camera: noise, 4:2:0 chroma or H.264."""
     kind = rng.random()
-    if kind > 0.62:
-        noise = rng.standard_normal(video.shape, np.float32)
-        grey = rng.uniform(0, 1) * (rng.random() < 0.5)
-        noise = noise * (1 - grey) ** 0.5 + noise[..., :1].copy()[::-1, ::-1] * grey**0.5
-        if rng.random() < 0.3:  # grain, or a sensor's noise after demosaicing
-            noise = np.stack([cv2.GaussianBlur(frame, (0, 0), 0.6) for frame in noise])
-        video = video + noise * (np.exp(rng.uniform(np.log(0.7), np.log(35))) / 255 / noise.std())
-    if kind > 0.85:
-        return quantise(video).astype(np.float32)
-    frames = [_to_420(frame.astype(np.float32)) for frame in video]
-    if kind > 0.08:
-        frames = _coded(frames, "libx264", crf=f"{np.clip(rng.normal(21.5, 4.5), 12, 38):.1f}")
-    return np.stack([_from_420(frame) for frame in frames]).astype(np.float32)
+    if kind > 0.7:
+        grey, size = rng.uniform(0, 1) * (rng.random() < 0.5), 0.6 * (rng.random() < 0.3)
+        video = _noisy(rng, video, _between(rng, 0.7, 35), grey, size)
+    if kind > 0.88:
+        return quantise(video)
+    if kind < 0.07:
+        return coded(video, None)
+    return coded(video, "libx264", crf=f"{np.clip(rng.normal(21.5, 4), 12, 34):.1f}")
 
 
-def starve(rng: Generator, video: np.ndarray) -> np.ndarray:
-    """Too few bits, from a codec new or old."""
-    video = video + rng.standard_normal((*video.shape[:3], 1), np.float32) * rng.exponential(1 / 255)
-    frames, kind, harshness = [_to_420(frame.astype(np.float32)) for frame in video], rng.random(), rng.random()
-    if kind < 0.55:
-        profile = str(rng.choice(["baseline", "main", "high"]))
-        frames = _coded(frames, "libx264", crf=f"{20 + 16 * harshness:.1f}", profile=profile)
-    elif kind < 0.8:
-        level = str(round(15 + 40 * harshness))
-        frames = _coded(frames, "libvpx", qmin=level, qmax=level, crf=level, b="1M")
-    else:
-        level = str(round(3 + 11 * harshness))
-        frames = _coded(frames, str(rng.choice(["mpeg2video", "mpeg4"])), qmin=level, qmax=level)
-    return np.stack([_from_420(frame) for frame in frames]).astype(np.float32)
+def _lens(rng: Generator, video: np.ndarray, blur: float) -> np.ndarray:
+    """Gaussian, perhaps more one way than the other, and perhaps with a glow around a sharper core."""
+    if blur < 0.05:
+        return video
+    stretch = rng.lognormal(0, 0.2) if rng.random() < 0.4 else 1.0
+    if rng.random() < 0.3:
+        return 0.7 * blurred(video, 0.8 * blur * stretch, 0.8 * blur / stretch) + 0.3 * blurred(video, 1.8 * blur)
+    return blurred(video, blur * stretch, blur / stretch)
+
+
+def _smeared(rng: Generator, video: np.ndarray) -> np.ndarray:
+    """Chroma as tape or 4:1:1 leaves it."""
+    yuv = video @ TO_YUV.T
+    yuv[..., 1:] = blurred(yuv, rng.uniform(1, 3), rng.uniform(0, 1))[..., 1:]
+    return (yuv @ np.linalg.inv(TO_YUV).T).astype(np.float32)
+
+
+def _generation(rng: Generator, video: np.ndarray, harshness: float, old_share: float, on_grid: bool) -> np.ndarray:
+    """Off the grid, the blocks lie as a later crop leaves them."""
+    side = video.shape[1]
+    top, left = (0, 0) if on_grid else rng.integers(0, 8, 2)
+    padding = [(0, 0), *((start, -(start + side) % 4) for start in (top, left)), (0, 0)]
+    codec = old_codec if rng.random() < old_share else new_codec
+    return codec(rng, np.pad(video, padding, "symmetric"), harshness)[:, top : top + side, left : left + side]
+
+
+def wear(rng: Generator, sharp: np.ndarray, side: int, blur: float, film: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The source that a long life leaves of `sharp`, and its first frame as it would be with no noise and no codec.
+
+    In all it is about as soft as a lens of `blur` source pixels. `film` is grey, and so is its grain.
+    """
+    blur *= rng.lognormal(0, 0.15)
+    generations, first_side = rng.choice([1, 2, 3], p=[0.4, 0.45, 0.15]), side
+    if generations > 1 and rng.random() < 0.55:
+        smallest = max((1 + (blur / _ENLARGED) ** 2) ** -0.5, 0.4)
+        first_side = min(round(side * rng.uniform(smallest, 1 if blur > 0.5 else 1.5)), sharp.shape[1])
+    down, onward = (str(name) for name in rng.choice(list(_KERNELS), 2, p=[0.45, 0.2, 0.25, 0.1]))
+    onward = "bicubic" if onward == "area" else onward
+    spent = _SOFTNESS[down] ** 2 + (first_side != side) * _SOFTNESS[onward] ** 2
+    spent = spent * max(side / first_side, 1) ** 2 + _ENLARGED**2 * max((side / first_side) ** 2 - 1, 0)
+    video = _lens(rng, sharp, math.sqrt(max(blur**2 - spent, 0)) * sharp.shape[1] / side)
+    video = _resized(video, first_side, down, careless=down == "bilinear" and rng.random() < 0.4)
+    ideal = video[:1]
+
+    if rng.random() < (0.85 if film else 0.5):
+        grey = 1.0 if film or rng.random() < 0.4 else rng.uniform(0, 1)
+        video = _noisy(rng, video, _between(rng, 0.7, 14 if film else 9), grey, rng.uniform(0.2, 0.6 + 0.5 * blur))
+    if rng.random() < 0.2:  # sharpening, with its halos
+        amount, radius = rng.uniform(0.3, 1.2), rng.uniform(0.8, 2)
+        video, ideal = (v + amount * (v - blurred(v, radius)) for v in (video, ideal))
+    if not film and rng.random() < 0.12:
+        video = _smeared(rng, video)
+    if rng.random() < 0.08:  # banding
+        video = quantise(video, _between(rng, 28, 110))
+
+    harshest = rng.integers(generations)
+    for number in range(generations):
+        last = number == generations - 1
+        if number == 1 and first_side != side:
+            video, ideal = (_resized(v, side, onward) for v in (video, ideal))
+        harshness = rng.beta(1.7, 2) if number == harshest else rng.uniform(0, 0.5)
+        if generations == 1 and rng.random() < 0.1:  # a scan that was never compressed
+            return quantise(video), ideal
+        old_share = 0.5 if generations == 1 else 0.15 if last else 0.7
+        video = _generation(rng, video, harshness, old_share, on_grid=rng.random() < 0.6)
+    return video, ideal

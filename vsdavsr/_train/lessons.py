@@ -1,110 +1,129 @@
-"""What each kind of network is taught, and how it is marked."""
+"""What each network of a model is taught, and how it is marked."""
 
 import math
+from abc import ABC, abstractmethod
 from collections import defaultdict
-from typing import Protocol
 
 import numpy as np
 import torch
-from torch import Tensor
+from numpy.random import Generator
+from torch import Tensor, nn
 from torch.nn import functional as F
 
-from .._files import ESTIMATOR
 from .._hardware import choose_precision
 from .._model.davsr import DAVSR
-from .._model.estimator import SHUTTERS, Estimator
-from .._model.state import Source, mapped
-from .._model.weights import load_estimator, load_model
-from . import objective
+from .._model.estimator import SHUTTERS, SIGMA_FLOOR, Estimator
+from .._model.interpolator import Interpolator
+from .._model.weights import Model
+from . import losses, objective
 from .batches import Batch, collate, draw
 from .config import Config
-from .growth import grown
-from .scenes import Scene, Scenes
+from .scenes import Kind, Scene, Scenes
 
 
-class Lesson(Protocol):
-    @property
-    def network(self) -> DAVSR | Estimator: ...
-
-    def loss(self, scenes: Scenes, rng: np.random.Generator) -> Tensor: ...
-
-    def marks(self, scenes: Scenes) -> dict[str, float]: ...
+def _psnr(result: Tensor, truth: Tensor) -> float:
+    """The mean over frames. The floor keeps a few nearly perfect frames from ruling a mean."""
+    return float(-10 * (losses.squared_error(result, truth) + 1e-5).log10().mean())
 
 
-def _kind(scene: Scene) -> str:
-    return "noisy" if scene.sigma > 0.5 else "blurred" if scene.shutter else "sharp"
+class Lesson[T: nn.Module](ABC):
+    """`model` supplies the first guess of flow. The network to teach or to mark is passed in."""
+
+    def __init__(self, config: Config, model: Model, device: torch.device) -> None:
+        self._config, self._model, self._device = config, model, device
+        # bf16 would leave our own convolution, which is quicker on a CPU; fp16 would need loss scaling.
+        wanted = "fp32" if config.precision == "auto" and device.type == "cpu" else config.precision
+        dtype = choose_precision(wanted, device)
+        self._dtype = torch.float32 if dtype == torch.float16 else dtype
+
+    @abstractmethod
+    def loss(self, network: T, scenes: Scenes, rng: Generator) -> Tensor: ...
+
+    @abstractmethod
+    def marks(self, network: T, scenes: Scenes) -> dict[str, float]: ...
+
+    def _crop(self, rng: Generator) -> tuple[int, int]:
+        return self._config.crops[rng.integers(len(self._config.crops))]
 
 
-class Restoring:
-    def __init__(self, config: Config, device: torch.device) -> None:
-        network = grown(load_model(config.start), config.model) if config.start else DAVSR(config.model)
-        self.network = network.to(device)
-        self._config, self._device = config, device
-        dtype = choose_precision(config.precision, device)
-        self._dtype = torch.float32 if dtype == torch.float16 else dtype  # fp16 would need loss scaling
+class Restoring(Lesson[DAVSR]):
+    def __init__(self, config: Config, model: Model, device: torch.device) -> None:
+        super().__init__(config, model, device)
+        self._loss = losses.Loss(config, device)
 
-    def loss(self, scenes: Scenes, rng: np.random.Generator) -> Tensor:
-        config, size = self._config, self.network.size
-        chosen, blur = draw(scenes, config, rng)
-        batch = collate(chosen, blur, size.flow, self._device, config.crops[rng.integers(len(config.crops))], rng)
-        rounds = (
-            int(rng.integers(1, size.rounds)) if size.rounds > 1 and rng.random() < config.fewer_rounds else size.rounds
-        )
-        return objective.loss(objective.run(self.network, batch, self._dtype, rounds), batch, config.loss)
+    def loss(self, network: DAVSR, scenes: Scenes, rng: Generator) -> Tensor:
+        batch, rounds = draw(scenes, self._config, self._model.first_guess, self._device, rng), network.size.rounds
+        if rounds > 1 and rng.random() < self._config.fewer_rounds:
+            rounds = int(rng.integers(1, rounds))
+        return self._loss(objective.restored(network, batch, self._dtype, rounds), batch)
 
-    def marks(self, scenes: Scenes) -> dict[str, float]:
-        """PSNR of the mean RMS error: of key frames, of the frames between, and of both by kind of scene."""
-        errors = defaultdict(list)
+    def marks(self, network: DAVSR, scenes: Scenes) -> dict[str, float]:
+        """PSNR at a `detail` of 0: of key frames, of the frames between, and of both by kind of scene."""
+        scores = defaultdict(list)
         for number in range(self._config.validation_scenes):
-            scene = scenes[number]
-            batch = collate([scene], scenes.optics(number)[1], self.network.size.flow, self._device)
-            outcome = objective.run(self.network, batch, self._dtype, self.network.size.rounds)
-            for name, result, truth in (
-                ("keys", outcome.keys, batch.keys),
-                ("between", outcome.between, batch.between),
-            ):
-                error = float(objective.squared_error(result, truth).sqrt().mean())
-                errors[name].append(error)
-                errors["worn" if scenes.worn(number) else _kind(scene)].append(error)
-        return {name: -20 * math.log10(max(float(np.mean(values)), 1e-6)) for name, values in sorted(errors.items())}
+            scene, kind = scenes[number], scenes.kind(number)
+            batch = collate([scene], kind, self._model.first_guess, self._device)
+            outcome = objective.restored(network, batch, self._dtype, network.size.rounds)
+            scores["keys"].append(_psnr(outcome.keys, batch.keys))
+            scores["between"].append(_psnr(outcome.between, batch.between))
+            group = kind.state if kind.state != "clean" else "blurred" if scene.shutter else "sharp"
+            scores[group] += [scores["keys"][-1], scores["between"][-1]]
+        return {name: float(np.mean(values)) for name, values in sorted(scores.items())}
 
 
-class Estimating:
-    def __init__(self, config: Config, device: torch.device) -> None:
-        self.network = (load_estimator(ESTIMATOR) if config.start else Estimator()).to(device)
-        self._config, self._device = config, device
+class Interpolating(Lesson[Interpolator]):
+    def _batch(self, scenes: Scenes, numbers: list[int], scale: int, rng: Generator | None = None) -> Batch:
+        chosen, crop = [scenes[number].of_truth(scale) for number in numbers], self._crop(rng) if rng else None
+        if crop:
+            crop = crop[0], min(crop[1], *(len(scene.source[0]) for scene in chosen))
+        return collate(chosen, Kind(scale, 0.0, "clean"), self._model.first_guess, self._device, crop, rng)
 
-    def _totals(self, batch: Batch) -> Tensor:
-        source, clips = Source.of(batch.source), batch.clips
-        here, there = mapped(lambda x: x[:-clips], source), mapped(lambda x: x[clips:], source)
-        return (
-            self.network.vote(*self.network.features(here, there, batch.onward))
-            .sum((3, 4))
-            .unflatten(0, (-1, clips))
-            .sum(0)
-        )
+    def loss(self, network: Interpolator, scenes: Scenes, rng: Generator) -> Tensor:
+        numbers = rng.integers(self._config.scenes, size=self._config.batch).tolist()
+        batch = self._batch(scenes, numbers, int(rng.choice([1, 2, 2, 2, 2, 2])), rng)
+        outcome = objective.interpolated(network, batch, self._dtype)
+        return losses.fidelity(outcome.between, batch.between, self._config.loss) + losses.misalignment(outcome, batch)
 
-    def loss(self, scenes: Scenes, rng: np.random.Generator) -> Tensor:
-        chosen = [scenes[int(n)].without_truth() for n in rng.integers(self._config.scenes, size=self._config.batch)]
-        crop = self._config.crops[rng.integers(len(self._config.crops))]
-        logits, level = self.network(
-            self._totals(collate(chosen, 0.0, str(rng.choice(["coarse", "fine"])), self._device, crop, rng))
-        )
-        shutter, sigma = (
-            torch.tensor([float(getattr(s, name)) for s in chosen], device=self._device)
-            for name in ("shutter", "sigma")
+    def marks(self, network: Interpolator, scenes: Scenes) -> dict[str, float]:
+        """PSNR of the frames between, with motion found at half size."""
+        scores = defaultdict(list)
+        for number in range(self._config.validation_scenes):
+            batch = self._batch(scenes, [number], 2)
+            score = _psnr(objective.interpolated(network, batch, self._dtype).between, batch.between)
+            scores["filmed" if scenes[number].filmed else "staged"].append(score)
+        return {name: float(np.mean(values)) for name, values in sorted(scores.items())}
+
+
+class Estimating(Lesson[Estimator]):
+    def _totals(self, network: Estimator, scenes: list[Scene], rng: Generator | None = None) -> Tensor:
+        crop, scenes = self._crop(rng) if rng else None, [scene.without_truth() for scene in scenes]
+        batch = collate(scenes, Kind(0, 0.0, "clean"), self._model.first_guess, self._device, crop, rng)
+        votes = network.votes(batch.source[: -batch.clips], batch.source[batch.clips :], batch.onward)
+        return votes.unflatten(0, (-1, batch.clips)).sum(0)
+
+    def loss(self, network: Estimator, scenes: Scenes, rng: Generator) -> Tensor:
+        chosen = [scenes[int(n)] for n in rng.integers(self._config.scenes, size=self._config.batch)]
+        verdict = network(self._totals(network, chosen, rng))
+        shutter, sigma, blur, filmed = (
+            torch.tensor([float(getattr(scene, name)) for scene in chosen], device=self._device)
+            for name in ("shutter", "sigma", "blur", "filmed")
         )
         shares = (1 - (shutter.unsqueeze(1) - shutter.new_tensor(SHUTTERS)).abs() * (len(SHUTTERS) - 1)).clamp(min=0)
-        return F.cross_entropy(logits, shares) + F.smooth_l1_loss(level, (sigma + 0.2).log(), beta=0.2)
+        # A filmed frame has motion blur and softness of its own, which its labels do not count.
+        known = 1 - 0.7 * filmed
+        return (
+            (known * F.cross_entropy(verdict.shutter, shares, reduction="none")).mean()
+            + F.smooth_l1_loss(verdict.sigma, (sigma + SIGMA_FLOOR).log(), beta=0.2)
+            + 3 * (known * F.smooth_l1_loss(verdict.blur, blur, beta=0.1, reduction="none")).mean()
+        )
 
-    def marks(self, scenes: Scenes) -> dict[str, float]:
-        """Mean errors: of the shutter in degrees, and of sigma as a ratio."""
+    def marks(self, network: Estimator, scenes: Scenes) -> dict[str, float]:
+        """Mean errors: of the shutter in degrees, of sigma as a ratio, and of blur in source pixels."""
         errors = []
         for number in range(self._config.validation_scenes):
-            scene = scenes[number].without_truth()
-            shutter, sigma = self.network.decide(
-                self._totals(collate([scene], 0.0, "fine", self._device))[0].cpu().numpy()
-            )
-            errors.append((abs(shutter - scene.shutter), abs(np.log((sigma + 0.2) / (scene.sigma + 0.2)))))
-        shutter, ratio = np.mean(errors, 0)
-        return {"shutter_error": float(360 * shutter), "sigma_ratio": float(np.exp(ratio))}
+            scene = scenes[number]
+            found = network.decide(self._totals(network, [scene]))
+            ratio = (found.sigma + SIGMA_FLOOR) / (scene.sigma + SIGMA_FLOOR)
+            errors.append(np.abs([found.shutter - scene.shutter, np.log(ratio), found.blur - scene.blur]))
+        shutter, ratio, blur = np.mean(errors, 0).tolist()
+        return {"shutter_error": 360 * shutter, "sigma_ratio": math.exp(ratio), "blur_error": blur}

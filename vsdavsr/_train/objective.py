@@ -1,88 +1,81 @@
-"""Runs the model on a batch of whole clips, and measures its errors."""
+"""Runs the model on a batch of whole clips."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
-from .. import _ops as ops
+from .._model.contrast import analysed
 from .._model.davsr import DAVSR, Neighbours
+from .._model.interpolator import Interpolator
 from .._model.motion import chain
 from .._model.resampling import rescale
-from .._model.state import Link, Proposal, Source, mapped
+from .._model.state import Key, Link, Offer, Sides, Source, mapped
+from .._model.tail import Tail, scale_of
 from .batches import Batch
 
 
 @dataclass(frozen=True)
 class Outcome:
-    keys: Tensor
+    keys: Tensor  # both as in Batch
     between: Tensor
-    onward: Link
+    onward: Link  # refined, across each gap
 
 
-def run(model: DAVSR, batch: Batch, dtype: torch.dtype, rounds: int) -> Outcome:
-    clips, order = batch.clips, model.size.order
+def _shifted[T: (Source, Link, Offer)](item: T, frames: int, clips: int) -> T:
+    """Of the frames that far away. Where the clip ends, a frame stands in for its own neighbour."""
+    count = abs(frames) * clips
 
-    def shifted(x: Tensor, frames: int) -> Tensor:
-        """The frames that far away. Where the clip ends, a frame stands in for its own neighbour."""
-        count = abs(frames) * clips
-        return torch.cat([x[count:], x[-count:]] if frames > 0 else [x[:count], x[:-count]])
+    def moved(x: Tensor) -> Tensor:
+        if frames > 0:
+            return torch.cat([x[count:], x[-count:].detach()])
+        return torch.cat([x[:count].detach(), x[:-count]])
 
-    def neighbours(z: Proposal) -> Neighbours:
-        def at(frames: int) -> Proposal:
-            return replace(
-                z,
-                estimate=replace(z.estimate, picture=shifted(z.estimate.picture, frames)),
-                carried=shifted(z.carried, frames),
-            )
+    return mapped(moved, item)
 
-        return [at(-1 - i) for i in range(order)], [at(1 + i) for i in range(order)]
 
-    source = Source.of(batch.source)
+def _links(refiner: nn.Module, source: Source, batch: Batch, dtype: torch.dtype) -> Sides[Link]:
+    """Each frame's. Where the clip ends they mean nothing."""
+    clips, count = batch.clips, len(batch.onward)
     here = mapped(lambda x: torch.cat([x[clips:], x[:-clips]]), source)
     there = mapped(lambda x: torch.cat([x[:-clips], x[clips:]]), source)
-    both = model.refiner(
-        here, there, torch.cat([batch.back, batch.onward]), torch.cat([batch.onward, batch.back]), dtype
+    both = refiner(here, there, torch.cat([batch.back, batch.onward]), torch.cat([batch.onward, batch.back]), dtype)
+    return Sides(
+        mapped(lambda x: torch.cat([x[:clips], x[:count]]), both),
+        mapped(lambda x: torch.cat([x[count:], x[-clips:]]), both),
     )
-    count = len(batch.onward)
-    links = [
-        [mapped(lambda x: torch.cat([x[:clips], x[:count]]), both)],
-        [mapped(lambda x: torch.cat([x[count:], x[-clips:]]), both)],
-    ]
-    if order == 2:
-        for side, sign in zip(links, (-1, 1), strict=True):
-            far = mapped(partial(shifted, frames=2 * sign), source)
-            side.append(chain(source, far, side[0], mapped(partial(shifted, frames=sign), side[0])))
+
+
+def _outcome(tail: Tail, keys: Key, onward: Link, batch: Batch) -> Outcome:
+    clips, scale = batch.clips, scale_of(keys)
+    ready, (height, width) = tail.prepared(keys), keys.picture.shape[2:]
+    first, second = mapped(lambda x: x[:-clips], ready), mapped(lambda x: x[clips:], ready)
+    between = tail(first, second, torch.ones_like(batch.times), batch.times)[..., :height, :width]
+    pictures = (rescale(picture, scale, batch.camera.scale) for picture in (keys.picture, between))
+    return Outcome(next(pictures), next(pictures), mapped(lambda x: x[:-clips], onward))
+
+
+def restored(model: DAVSR, batch: Batch, dtype: torch.dtype, rounds: int) -> Outcome:
+    clips, order, source = batch.clips, model.size.order, model.source(batch.source)
+
+    def neighbours(offer: Offer) -> Neighbours:
+        return Sides(*([_shifted(offer, sign * (1 + i), clips) for i in range(order)] for sign in (-1, 1)))
+
+    def linked(near: Link, sign: int) -> Sequence[Link]:
+        if order == 1:
+            return [near]
+        return [near, chain(source, _shifted(source, 2 * sign, clips), near, _shifted(near, sign, clips))]
+
+    links = _links(model.refiner, source, batch, dtype)
     camera = replace(batch.camera, scale=min(batch.camera.scale, model.size.detail_scale))
-    keys = model.restore(model.gather(source, camera, links, dtype), neighbours, rounds)
-    first, second = mapped(lambda x: x[:-clips], keys), mapped(lambda x: x[clips:], keys)
-    between = model.tail(first, second, torch.ones_like(batch.times), batch.times, camera.scale)
-    pictures = [rescale(picture, camera.scale, batch.camera.scale) for picture in (keys.picture, between)]
-    return Outcome(pictures[0], pictures[1], mapped(lambda x: x[count:], both))
+    evidence = model.gather(source, camera, Sides(linked(links.before, -1), linked(links.after, 1)), dtype)
+    return _outcome(model.tail, model.restore(evidence, neighbours, rounds), links.after, batch)
 
 
-def squared_error(result: Tensor, truth: Tensor) -> Tensor:
-    """The mean over RGB, for each frame. Both alpha channels are zero."""
-    difference = (result - truth).permute(0, 2, 3, 1)
-    return (difference * difference).flatten(1).mean(1) * (4 / 3)
-
-
-def _charbonnier(result: Tensor, truth: Tensor) -> Tensor:
-    difference = result - truth
-    return (difference * difference + 1e-6).sqrt().mean()
-
-
-def _rms(result: Tensor, truth: Tensor) -> Tensor:
-    return (squared_error(result, truth) + 1e-6).sqrt().mean()
-
-
-def loss(outcome: Outcome, batch: Batch, kind: str) -> Tensor:
-    measure = _rms if kind == "rms" else _charbonnier
-    # The flow refiner also learns directly, by aligning the true frames.
-    flow = outcome.onward.flow
-    truth = rescale(batch.keys, batch.camera.scale, 2)
-    motion = _charbonnier(
-        ops.blend([truth[batch.clips :]], flow, torch.ones_like(flow[:, :1]), None, 2), truth[: -batch.clips]
-    )
-    return measure(outcome.keys, batch.keys) + measure(outcome.between, batch.between) + 0.3 * motion
+def interpolated(model: Interpolator, batch: Batch, dtype: torch.dtype) -> Outcome:
+    """The true key frames are given, and the batch's source is their reduced copy."""
+    source = analysed(batch.source)
+    links, others = _links(model.refiner, source, batch, dtype), (_shifted(source, k, batch.clips) for k in (-1, 1))
+    keys = model.key(batch.keys, source, Sides(*others), links, batch.camera.gaps, dtype)
+    return _outcome(model.tail, keys, links.after, batch)

@@ -12,9 +12,13 @@ from torch import Tensor
 _MOMENTUM, _MEMORY, _DECAY = 0.95, 0.99, 0.01
 _REFRESH = 20  # steps between updates of the bases
 _WIDEST = 1024  # a wider side is left unrotated
+_WIDEST_WHOLE = 300  # a filter with more inputs than this gets one basis for its taps and one for its channels
+_AXES = {"taps": -3, "left": -2, "right": -1}
 
 
 def _rotate(matrix: Tensor, state: dict[str, Any], back: bool = False) -> Tensor:
+    if "taps" in state:
+        matrix = ((state["taps"] if back else state["taps"].T) @ matrix.flatten(1)).view(matrix.shape)
     if "left" in state:
         matrix = (state["left"] if back else state["left"].T) @ matrix
     if "right" in state:
@@ -35,18 +39,19 @@ class SOAP(torch.optim.Optimizer):
 
     def _update(self, parameter: Tensor, rate: float) -> None:
         assert parameter.grad is not None
-        gradient, state = (
-            parameter.grad.reshape(parameter.shape[0] if parameter.dim() else 1, -1),
-            self.state[parameter],
-        )
+        state = self.state[parameter]
+        split = "taps" in state if state else parameter.dim() == 4 and parameter[0].numel() > _WIDEST_WHOLE
+        arranged = parameter.permute(2, 3, 0, 1) if split else parameter
+        if split:
+            gradient = parameter.grad.permute(2, 3, 0, 1).flatten(0, 1).contiguous()
+        else:
+            gradient = parameter.grad.reshape(parameter.shape[0] if parameter.dim() else 1, -1)
         if not state:
             state.update(step=0, mean=torch.zeros_like(gradient), variance=torch.zeros_like(gradient))
-            for side, size in zip(("left", "right"), gradient.shape, strict=True):
+            for side, size in zip(reversed(_AXES), reversed(gradient.shape), strict=False):
                 if parameter.dim() > 1 and size <= _WIDEST:
-                    state[side], state[f"{side}_covariance"] = (
-                        torch.eye(size).to(gradient),
-                        gradient.new_zeros(size, size),
-                    )
+                    state[side] = torch.eye(size).to(gradient)
+                    state[f"{side}_covariance"] = gradient.new_zeros(size, size)
         step = state["step"] = int(state["step"]) + 1
         rotated = _rotate(gradient, state)
         state["mean"].lerp_(gradient, 1 - _MOMENTUM)
@@ -56,11 +61,12 @@ class SOAP(torch.optim.Optimizer):
         update = _rotate(
             _rotate(state["mean"], state).div(scale * (1 - _MOMENTUM**step)).clamp_(-2, 2), state, back=True
         )
-        parameter.mul_(1 - rate * _DECAY).sub_(update.reshape(parameter.shape), alpha=rate)
+        arranged.mul_(1 - rate * _DECAY).sub_(update.reshape(arranged.shape), alpha=rate)
 
-        for dim, (side, rows) in enumerate((("left", gradient), ("right", gradient.T))):
+        for side, dim in _AXES.items():
             if side not in state:
                 continue
+            rows = gradient.movedim(dim, 0).flatten(1)
             covariance = state[f"{side}_covariance"].addmm_(rows, rows.T, beta=_MEMORY, alpha=1 - _MEMORY)
             if step % _REFRESH == 0:
                 # One step of power iteration, with the variances kept in the order of their vectors.

@@ -1,14 +1,13 @@
 """Moving scenes made of photographs: layers that occlude, turn, zoom, bend and shake."""
 
-import string
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import cv2
 import numpy as np
 from numpy.random import Generator
 
-Texture = Callable[[Generator, int], np.ndarray]
+from .artwork import Texture, drawing, lettering, over
+
 _GRID = 16  # motion is computed on this many points a side, and interpolated
 
 
@@ -57,7 +56,7 @@ def _noise(rng: Generator, side: int, cells: tuple[int, int]) -> np.ndarray:
     return cv2.resize(rng.normal(size=cells).astype(np.float32), (side, side), interpolation=cv2.INTER_CUBIC)
 
 
-def _shape(rng: Generator, side: int, size: int) -> np.ndarray:
+def outline(rng: Generator, side: int, size: int) -> np.ndarray:
     """An alpha mask: blobs, limbs and poles, or a polygon."""
     kind = rng.random()
     if kind < 0.55:
@@ -75,61 +74,19 @@ def _shape(rng: Generator, side: int, size: int) -> np.ndarray:
     return cv2.GaussianBlur(mask, (0, 0), rng.uniform(0.5, 1.0))
 
 
-def lettering(rng: Generator, side: int, scale: int, lines: int) -> np.ndarray:
-    """RGBA lines of text."""
-    canvas = np.zeros((2 * side, 2 * side), np.uint8)
-    height, font = rng.uniform(3.5, 13) * scale * 2, int(rng.choice([0, 2, 3, 4]))
-    top = rng.uniform(height, max(height, 2 * side - 1.5 * height * (lines - 1)))
-    for line in range(lines):
-        text = "".join(rng.choice(list(string.ascii_letters + string.digits + " " * 10), rng.integers(5, 60)))
-        origin = int(rng.uniform(-0.3, 0.8) * side), int(top + 1.5 * height * line)
-        cv2.putText(canvas, text, origin, font, height / 24, (255,), int(height / rng.uniform(6, 14)) + 1, cv2.LINE_AA)
-    grey = rng.choice([0, 255, 235, 30])
-    colour = rng.integers(0, 256, 3) if rng.random() < 0.3 else np.full(3, grey)
-    ink = alpha = cv2.resize(canvas, (side, side), interpolation=cv2.INTER_AREA)
-    if grey > 128 and rng.random() < 0.5:
-        alpha = cv2.dilate(ink, np.ones((scale + 1, scale + 1), np.uint8))
-        return np.dstack([(ink[..., None] / 255 * colour).astype(np.uint8), alpha])
-    return np.dstack([np.broadcast_to(colour.astype(np.uint8), (side, side, 3)), alpha])
-
-
-def drawing(rng: Generator, side: int) -> np.ndarray:
-    """RGB line art: flat shapes of every size, some outlined or striped."""
-    canvas = np.full((2 * side, 2 * side, 3), rng.integers(0, 256, 3), np.uint8)
-    outline, tint = int(rng.integers(0, 6)), rng.uniform(10, 70)
-    for radius in np.sort(side * 0.015 * rng.uniform(0.002, 1, rng.integers(60, 500)) ** -0.6)[::-1]:
-        centre, angle = rng.uniform(0, 2 * side, 2), rng.uniform(0, 180)
-        colour = (rng.uniform(20, 240) + rng.normal(0, tint, 3)).clip(0, 255).tolist()
-        if rng.random() < 0.5:
-            axes = int(radius), int(radius * rng.uniform(0.2, 1))
-            points = np.asarray(cv2.ellipse2Poly((int(centre[0]), int(centre[1])), axes, int(angle), 0, 360, 10))
-        else:
-            box = tuple(centre), (2 * radius, radius * rng.uniform(0.1, 2)), angle * (rng.random() < 0.6)
-            points = cv2.boxPoints(box).astype(np.int32)
-        cv2.fillPoly(canvas, [points], colour, cv2.LINE_AA)
-        if outline:
-            cv2.polylines(canvas, [points], True, (20, 20, 20), outline, cv2.LINE_AA)
-    return cv2.resize(canvas, (side, side), interpolation=cv2.INTER_AREA)
-
-
-def over(below: np.ndarray, above: np.ndarray) -> np.ndarray:
-    alpha = above[..., 3].astype(np.float32) / 255
-    return cv2.blendLinear(np.ascontiguousarray(above[..., :3]), below, alpha, 1 - alpha)
-
-
 class Stage:
     """A random scene of `size` x `size` sharp pixels that can be rendered at any time."""
 
-    def __init__(self, rng: Generator, photograph: Texture, size: int, scale: int) -> None:
+    def __init__(self, rng: Generator, photograph: Texture, size: int, scale: int, still_share: float) -> None:
         self.size = size
         side = int(size * 1.6)
         # The longer a source frame lasts, the more of a hand's tremor falls inside it.
         fastest = rng.uniform(0.25, 1.2)
         pace = scale * min(rng.lognormal(-0.2 if scale == 4 else 0.1, 1.1), 7.0)
-        self.camera = _Motion(rng, size, 0.0 if rng.random() < 0.12 else pace, fastest, 0.0)
+        self.camera = _Motion(rng, size, 0.0 if rng.random() < still_share else pace, fastest, 0.0)
 
         def texture() -> np.ndarray:
-            picture = drawing(rng, side) if rng.random() < 0.08 else photograph(rng, side)
+            picture = drawing(rng, side) if rng.random() < 0.05 else photograph(rng, side)
             return over(picture, lettering(rng, side, scale, 12)) if rng.random() < 0.05 else picture
 
         parallax = pace * rng.uniform(0, 0.15) * (rng.random() < 0.4)
@@ -139,7 +96,7 @@ class Stage:
             motion = _Motion(rng, size, speed, 0.4, speed * rng.uniform(0, 0.5) * (rng.random() < 0.6))
             # A depth near 0 is a subject that the camera follows.
             depth = rng.uniform(0, 0.3) if rng.random() < 0.25 else rng.uniform(1, 1.5)
-            self.layers.append(_Layer(np.dstack([texture(), _shape(rng, side, size)]), motion, depth))
+            self.layers.append(_Layer(np.dstack([texture(), outline(rng, side, size)]), motion, depth))
         if rng.random() < 0.1:
             self.layers.append(_Layer(lettering(rng, size, scale, int(rng.integers(1, 4))), None))
         if rng.random() < 0.04:
@@ -151,6 +108,11 @@ class Stage:
         cell = size // _GRID
         axis = (np.arange(-1, _GRID + 1) + 0.5) * cell - size / 2
         self._points = np.dstack(np.meshgrid(axis, axis))
+
+    def soften_outlines(self, radius: float) -> None:
+        for layer in self.layers[1:]:
+            if layer.motion is not None:
+                layer.texture[..., 3] = cv2.GaussianBlur(layer.texture[..., 3], (0, 0), radius)
 
     def _draw(self, layer: _Layer, time: float) -> np.ndarray:
         if layer.motion is None:

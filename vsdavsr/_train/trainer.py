@@ -1,10 +1,12 @@
 """The training loop: exact resume, validation, and any number of processes under torchrun."""
 
+import copy
 import json
 import math
 import os
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import cv2
 import numpy as np
@@ -14,20 +16,32 @@ from torch import Tensor
 
 from .._errors import InputError
 from .._hardware import choose_device, reuse_buffers
-from .._model.weights import read_tensors, save_weights, write_tensors
-from .config import Config
-from .lessons import Estimating, Lesson, Restoring
+from .._model.weights import VERSION, read_tensors, save_estimator, save_model, write_tensors
+from .config import CHECKPOINT, Config
+from .following import Following
+from .growth import starting_model
+from .lessons import Estimating, Interpolating, Lesson, Restoring
 from .scenes import Scenes
 from .soap import SOAP
 
 # These change nothing that is learned, so a resumed run may differ in them.
 _INCIDENTAL = {"cache", "validate_every", "validation_scenes", "save_every", "device", "precision"}
+_FALL = 0.6  # the share of a `plateau` run in which the rate falls
+_LONGEST_GRADIENT = 0.1
+_EARLY_MEMORY = 12  # early in a run, the running mean covers only the last twelfth of it
+_LESSONS: dict[str, type[Lesson[Any]]] = {
+    "restorer": Restoring,
+    "estimator": Estimating,
+    "flow": Following,
+    "interpolator": Interpolating,
+}
 Report = Callable[[int, float, dict[str, float]], None]
 
 
 def learning_rate(config: Config, step: int) -> float:
     progress = step / config.steps
-    height = (1 + math.cos(math.pi * progress)) / 2 if config.schedule == "cosine" else min(1, (1 - progress) / 0.6)
+    falling = min(1, (1 - progress) / _FALL)
+    height = (1 + math.cos(math.pi * progress)) / 2 if config.schedule == "cosine" else falling
     return min(1, (step + 1) / (config.warmup + 1)) * (config.final_rate + (config.rate - config.final_rate) * height)
 
 
@@ -45,26 +59,31 @@ class Trainer:
             torch.cuda.set_device(device)
         self._scenes, self._held_out = (Scenes(config.data, validation, config.cache) for validation in (False, True))
         torch.manual_seed(config.seed)
-        self._lesson: Lesson = (Restoring if config.target == "restorer" else Estimating)(config, device)
-        self._parameters = list(self._lesson.network.parameters())
+        # The model is what is saved. With `average`, it holds the running mean of the network that learns.
+        self._model = starting_model(config).to(device)
+        self._kept: torch.nn.Module = getattr(self._model, config.target)
+        self._network = copy.deepcopy(self._kept) if config.average else self._kept
+        self._lesson = _LESSONS[config.target](config, self._model, device)
+        self._parameters = list(self._network.parameters())
         self._optimiser = (
             SOAP(self._parameters, config.rate)
             if config.optimiser == "soap"
             else torch.optim.Adam(self._parameters, config.rate, (0.9, 0.99))
         )
-        self.checkpoint, self.weights = folder / "checkpoint.safetensors", folder / "weights.safetensors"
+        self.checkpoint, self.weights = folder / CHECKPOINT, folder / "weights.safetensors"
 
     def resume(self) -> None:
-        tensors, metadata = read_tensors(self.checkpoint, "checkpoint")
+        tensors, metadata, _ = read_tensors(self.checkpoint, "checkpoint")
         stored, given = (
             config.model_dump(exclude=_INCIDENTAL)
             for config in (Config.model_validate_json(metadata["config"]), self.config)
         )
         if changed := [name for name in given if given[name] != stored[name]]:
             raise InputError(f"{self.checkpoint} was made with other settings: {changed[0]} was {stored[changed[0]]}")
-        self._lesson.network.load_state_dict(
-            {name[8:]: value for name, value in tensors.items() if name.startswith("network.")}
-        )
+        # A checkpoint of format 1 has no `model`: the network is all of it.
+        for prefix, module in (("model.", self._model), ("network.", self._network)):
+            if part := {name.removeprefix(prefix): value for name, value in tensors.items() if name.startswith(prefix)}:
+                module.load_state_dict(part)
         state: dict[int, dict[str, Tensor]] = {}
         for name, value in tensors.items():
             if name.startswith("optimiser."):
@@ -93,14 +112,20 @@ class Trainer:
 
     def _learn(self) -> float:
         self._optimiser.zero_grad()
-        loss = self._lesson.loss(self._scenes, np.random.default_rng([self.config.seed, self.step, self.rank]))
+        rng = np.random.default_rng([self.config.seed, self.step, self.rank])
+        loss = self._lesson.loss(self._network, self._scenes, rng)
         loss.backward()
         if self._processes > 1:
             self._average_gradients()
         for group in self._optimiser.param_groups:
             group["lr"] = learning_rate(self.config, self.step)
-        if torch.nn.utils.clip_grad_norm_(self._parameters, 0.1).isfinite():
+        if torch.nn.utils.clip_grad_norm_(self._parameters, _LONGEST_GRADIENT).isfinite():
             self._optimiser.step()
+        if self.config.average:
+            share = 1 / min(1 + self.step / _EARLY_MEMORY, self.config.average)
+            with torch.no_grad():
+                for mean, parameter in zip(self._kept.parameters(), self._parameters, strict=True):
+                    mean.lerp_(parameter, share)
         self.step += 1
         return float(loss.detach())
 
@@ -113,14 +138,19 @@ class Trainer:
 
     @torch.no_grad()
     def _validate(self) -> dict[str, float]:
-        marks = {name: round(value, 3) for name, value in self._lesson.marks(self._held_out).items()}
+        marks = {name: round(value, 3) for name, value in self._lesson.marks(self._kept, self._held_out).items()}
         with (self.folder / "validation.jsonl").open("a") as log:
             log.write(json.dumps({"step": self.step} | marks) + "\n")
         return marks
 
     def _save(self) -> None:
-        tensors = {f"network.{name}": value for name, value in self._lesson.network.state_dict().items()}
+        tensors = {f"network.{name}": value for name, value in self._network.state_dict().items()}
+        tensors |= self._model.state_dict(prefix="model.")
         for index, state in self._optimiser.state_dict()["state"].items():
             tensors |= {f"optimiser.{index}.{entry}": torch.as_tensor(value) for entry, value in state.items()}
-        write_tensors(self.checkpoint, "checkpoint", tensors, config=self.config.model_dump_json(), step=str(self.step))
-        save_weights(self._lesson.network, self.weights, step=str(self.step))
+        step, settings = str(self.step), self.config.model_dump_json()
+        write_tensors(self.checkpoint, "checkpoint", VERSION, tensors, config=settings, step=step)
+        if self.config.target == "estimator" and self._model.size.format == 1:
+            save_estimator(self._model.estimator, self.weights, step=step)
+        else:
+            save_model(self._model, self.weights, step=step)

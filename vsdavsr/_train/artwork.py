@@ -1,0 +1,89 @@
+"""Pictures that no camera took: text, line art, cartoons and screens. All are uint8 and square."""
+
+import math
+import string
+from collections.abc import Callable
+
+import cv2
+import numpy as np
+from numpy.random import Generator
+
+Texture = Callable[[Generator, int], np.ndarray]  # RGB, of a given side
+
+
+def lettering(rng: Generator, side: int, scale: int, lines: int) -> np.ndarray:
+    """RGBA lines of text."""
+    canvas = np.zeros((2 * side, 2 * side), np.uint8)
+    height, font = rng.uniform(3.5, 13) * scale * 2, int(rng.choice([0, 2, 3, 4]))
+    top = rng.uniform(height, max(height, 2 * side - 1.5 * height * (lines - 1)))
+    for line in range(lines):
+        text = "".join(rng.choice(list(string.ascii_letters + string.digits + " " * 10), rng.integers(5, 60)))
+        origin = int(rng.uniform(-0.3, 0.8) * side), int(top + 1.5 * height * line)
+        cv2.putText(canvas, text, origin, font, height / 24, (255,), int(height / rng.uniform(6, 14)) + 1, cv2.LINE_AA)
+    grey = rng.choice([0, 255, 235, 30])
+    colour = rng.integers(0, 256, 3) if rng.random() < 0.3 else np.full(3, grey)
+    ink = alpha = cv2.resize(canvas, (side, side), interpolation=cv2.INTER_AREA)
+    if grey > 128 and rng.random() < 0.5:
+        alpha = cv2.dilate(ink, np.ones((scale + 1, scale + 1), np.uint8))
+        return np.dstack([(ink[..., None] / 255 * colour).astype(np.uint8), alpha])
+    return np.dstack([np.broadcast_to(colour.astype(np.uint8), (side, side, 3)), alpha])
+
+
+def drawing(rng: Generator, side: int) -> np.ndarray:
+    """RGB line art: flat shapes of every size, some outlined or striped."""
+    canvas = np.full((2 * side, 2 * side, 3), rng.integers(0, 256, 3), np.uint8)
+    outline, tint = int(rng.integers(0, 6)), rng.uniform(10, 70)
+    for radius in np.sort(side * 0.015 * rng.uniform(0.002, 1, rng.integers(60, 500)) ** -0.6)[::-1]:
+        centre, angle = rng.uniform(0, 2 * side, 2), rng.uniform(0, 180)
+        colour = (rng.uniform(20, 240) + rng.normal(0, tint, 3)).clip(0, 255).tolist()
+        if rng.random() < 0.5:
+            axes = int(radius), int(radius * rng.uniform(0.2, 1))
+            points = np.asarray(cv2.ellipse2Poly((int(centre[0]), int(centre[1])), axes, int(angle), 0, 360, 10))
+        else:
+            box = tuple(centre), (2 * radius, radius * rng.uniform(0.1, 2)), angle * (rng.random() < 0.6)
+            points = cv2.boxPoints(box).astype(np.int32)
+        cv2.fillPoly(canvas, [points], colour, cv2.LINE_AA)
+        if outline:
+            cv2.polylines(canvas, [points], True, (20, 20, 20), outline, cv2.LINE_AA)
+    return cv2.resize(canvas, (side, side), interpolation=cv2.INTER_AREA)
+
+
+def over(below: np.ndarray, above: np.ndarray) -> np.ndarray:
+    alpha = above[..., 3].astype(np.float32) / 255
+    return cv2.blendLinear(np.ascontiguousarray(above[..., :3]), below, alpha, 1 - alpha)
+
+
+def _gradient(rng: Generator, side: int) -> np.ndarray:
+    corners = rng.uniform(20, 240, 3) + rng.normal(0, rng.uniform(0, 35), (*rng.integers(1, 4, 2), 3))
+    return cv2.resize(corners, (side, side), interpolation=cv2.INTER_CUBIC).round().clip(0, 255).astype(np.uint8)
+
+
+def cartoon(rng: Generator, side: int, figure: Callable[[Generator], np.ndarray], backdrop: Texture) -> np.ndarray:
+    """RGB: drawn figures, which are RGBA, over a painted or a plain background."""
+    canvas = cv2.GaussianBlur(backdrop(rng, side), (0, 0), 2) if rng.random() < 0.3 else _gradient(rng, side)
+    for size in np.sort(side * rng.uniform(0.35, 1.5, rng.integers(3, 8)))[::-1]:
+        rgba: np.ndarray = figure(rng).astype(np.float32)
+        rgba[..., :3] *= rgba[..., 3:] / 255
+        shrink = min(size / max(rgba.shape), 1)
+        rgba = cv2.resize(rgba, [math.ceil(n * shrink) for n in rgba.shape[1::-1]], interpolation=cv2.INTER_AREA)
+        left, top = (rng.uniform(0.1, 0.9, 2) * side - np.array(rgba.shape[1::-1]) / 2).round()
+        placed = cv2.warpAffine(rgba, np.array([[1, 0, left], [0, 1, top]]), (side, side), flags=cv2.INTER_NEAREST)
+        canvas = (placed[..., :3] + canvas * (1 - placed[..., 3:] / 255)).round().clip(0, 255).astype(np.uint8)
+    return canvas
+
+
+def screen(rng: Generator, side: int, scale: int, photograph: Texture) -> np.ndarray:
+    """RGB: panels, rules, a thumbnail and text."""
+    paper = rng.choice([250, 235, 30, 50])
+    canvas = np.full((side, side, 3), paper, np.uint8)
+    for _ in range(rng.integers(4, 20)):
+        (left, right), (top, bottom) = np.sort(rng.integers(0, side, (2, 2))).tolist()
+        colour = rng.integers(0, 256, 3) if rng.random() < 0.3 else np.full(3, paper + rng.integers(-30, 30))
+        thickness = -1 if rng.random() < 0.6 else int(rng.integers(1, scale + 2))
+        cv2.rectangle(canvas, (left, top), (right, bottom), colour.clip(0, 255).tolist(), thickness)
+    size = int(side * rng.uniform(0.1, 0.4))
+    top, left = rng.integers(0, side - size, 2)
+    canvas[top : top + size, left : left + size] = photograph(rng, size)
+    for _ in range(3):
+        canvas = over(canvas, lettering(rng, side, scale, int(rng.integers(1, 7))))
+    return canvas
