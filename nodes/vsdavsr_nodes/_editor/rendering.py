@@ -11,9 +11,13 @@ from typing import Any, Literal
 
 from vsdavsr._for_nodes import InputError
 
-from .._for_commands import Compiler, Job, Pattern, Policy, Runner, is_image, make_node
+from .._graph.compiler import Compiler
+from .._graph.schema import make_node
+from .._media.sequence import Pattern, is_image
 from .._node import Node
 from .._render import record
+from .._render.job import Job, Policy
+from .._render.runner import Runner
 from .entries import Entries, faults, upstream
 
 Standing = Literal["new", "unfinished", "exists"]

@@ -8,12 +8,13 @@ from typing import Any, Self
 
 from vsdavsr._for_nodes import InputError, replacing
 
-from .._for_commands import CONTAINERS, Pattern, clips_in, is_image
 from .._graph.compiler import one_line
 from .._graph.graph import read_bytes, rebased
 from .._graph.rewrite import Described, fresh, rewritten
 from .._graph.text import decode, parse
-from .._media.folders import is_movie, sequences_among
+from .._media.codecs import CONTAINERS
+from .._media.folders import clips_in, is_movie, sequences_among
+from .._media.sequence import Pattern, is_image
 from .document import Document
 from .entries import Entries, Entry, entries_in
 

@@ -7,7 +7,7 @@ from datetime import timedelta
 from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtWidgets import QHBoxLayout, QProgressBar, QPushButton, QWidget
 
-from ..._for_commands import Policy
+from ..._render.job import Policy
 from ..document import Document
 from ..rendering import Render, Status, standing, writes_among
 from . import dialogs
