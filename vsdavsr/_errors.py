@@ -50,7 +50,8 @@ def reported[**P, T](callback: Callable[P, T], prefix: str = "") -> Callable[P, 
             return callback(*arguments, **keywords)
         except Exception as error:
             logging.getLogger("vsdavsr").debug("a frame failed", exc_info=True)
-            line = prefix + _line(error)
+            # VapourSynth cannot encode the name of a file that is not UTF-8.
+            line = (prefix + _line(error)).encode(errors="backslashreplace").decode()
             # Its frames would keep the whole filter alive.
             error.__traceback__ = error.__cause__ = error.__context__ = None
             _reports.append(_Report(line, error))

@@ -12,6 +12,7 @@ import pytest
 
 from footage import CARD, clip_of, convert, frames, lavfi, load, save
 from helpers import ffmpeg, video
+from vsdavsr._errors import InputError
 from vsdavsr_nodes import GraphError
 from vsdavsr_nodes._for_commands import clips_in
 
@@ -137,6 +138,14 @@ def test_names_that_are_not_utf8(davsr):
     assert len(frames("plain.mkv")) == 2
     Path(f"{name}/{name}.2.png").rename("b.png")
     assert np.abs(frames(f"{name}.mkv", "rgb24")[1] - load("b.png")[1]).max() < 1e-6
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
+def test_damage_is_blamed_on_a_name_that_is_not_utf8():
+    name = Path(save("a.exr", np.random.default_rng(0).random((16, 16, 3)), "half")).rename(os.fsdecode(b"\xe9.exr"))
+    name.write_bytes(name.read_bytes()[:-100])
+    with pytest.raises(InputError, match=f"{name}: the picture is damaged"):
+        convert(name, "b.png")
 
 
 def exr_with_window(window, side):

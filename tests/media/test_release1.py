@@ -34,7 +34,8 @@ def described(path):
 )
 def test_a_begun_render_keeps_its_pictures_and_encoding(davsr, source, target, knobs):
     shutil.copytree(STORED / "begun", ".", dirs_exist_ok=True)
-    os.utime(shutil.copy(STORED / source, source), ns=(BEGUN_AT, BEGUN_AT))
+    source = shutil.copy(STORED / source, f"source-{source}" if source == target else source)
+    os.utime(source, ns=(BEGUN_AT, BEGUN_AT))
     Graph({"Read": Read(file=source, **knobs), "Write": Write(input="Read", file=target)}).save("graph.yaml")
     result = target.replace("#", "8")
     assert "1 of 2 parts are finished" in davsr("render", "graph.yaml", "--resume").err

@@ -89,6 +89,13 @@ def test_closed_captions_become_subtitles(source, target):
     assert (start, text) == (pytest.approx(0.1, abs=2e-3), "HI")
 
 
+def test_captions_of_other_services_are_named():
+    data = Path(with_captions("a.ts")).read_bytes()
+    Path("a.ts").write_bytes(data.replace(b"\x41\xff\xfc", b"\x41\xff\xff"))
+    assert "CEA-708" in convert("a.ts", "b.mkv")
+    assert len(probe("b.mkv")["streams"]) == 1
+
+
 def test_a_trial_has_the_caption_that_is_on_screen():
     convert(with_captions("a.ts"), "b.mkv", read={"first": 7})
     assert [(start, text) for start, _, text in cues("b.mkv")] == [(0, "HI")]

@@ -16,6 +16,7 @@ from .._colour.described import with_profile
 from .._colour.spaces import UNSPECIFIED
 from .._convert import fitting
 from .._shot import Shot, steady
+from .captions import Captions
 from .decoder import Decoder
 from .movie_tags import MovieTags, read_tags
 from .origin import Origin
@@ -105,16 +106,17 @@ def read_movie(path: Path, track: int | None, wanted: slice, as_fields: bool) ->
         colour = with_profile(colour, tags.profile)
     # These formats decode with alpha whether or not they use it.
     blank_alpha = tags.plays is not None and shot.alpha is not None and is_opaque(shot.alpha)
+    further = f"the closed captions of {path.name} in CEA-708, or in EIA-608's second field, are left out"
     origin = Origin(
         track=tracks.film,
         stills=tracks.stills,
         size=(clip.width, clip.height),
-        captions=packets.captions,
+        captions=Captions.MAIN in packets.captions,
         tags=tags.tags,
         timecode=Timecode.parse(tags.timecode, shot.clip.fps or packets.rate),
         start=shot.clock(Fraction(0)),
         plays=tags.plays,
-        unread=tuple(tags.unread),
+        unread=(*tags.unread, *[further] * (Captions.OTHER in packets.captions)),
     )
     shot = replace(
         shot,

@@ -39,7 +39,7 @@ def read_movie(path: Path) -> Shot:
     times = packets.times_of(clip.num_frames)
     rate = steady_rate(times, (len(times) > 1 and packets.rate) or clip.fps or movie_in.USUAL_RATE, packets.tick)
     shot = clocked(describe(clip, steady(movie_in.USUAL_RATE)), times, rate)
-    return replace(shot, movie=path, origin=Origin(track, covers, (clip.width, clip.height), packets.captions, tags))
+    return replace(shot, movie=path, origin=Origin(track, covers, (clip.width, clip.height), tags=tags))
 
 
 def read_sequence(path: Path, numbers: range, rate: Fraction | None) -> Shot:

@@ -87,7 +87,7 @@ def as_text(movie: OutputContainer, source: Any, shot: Shot) -> Route:
 def captions_as_text(movie: OutputContainer, source: Any, shot: Shot) -> Route:
     """EIA-608 captions, from a stream of their own or from inside the picture's."""
     decoder: Any = av.CodecContext.create("cc_dec", "r")
-    decoder.pkt_timebase = source.time_base
+    decoder.pkt_timebase, decoder.options = source.time_base, {"data_field": "first"}
     stream, latest = _text_stream(movie, decoder), 0
 
     def cues(data: bytes, pts: int) -> list[av.Packet]:

@@ -1,6 +1,5 @@
 """Goes through a movie's packets: which stream is the film, whether the file is whole, and when frames are shown."""
 
-import re
 from collections import Counter
 from dataclasses import dataclass
 from fractions import Fraction
@@ -12,17 +11,12 @@ from vsdavsr._for_nodes import InputError
 
 from .._node import KnobError
 from . import avi, matroska
+from .captions import CAPTIONED_CODECS, Captions, captions_in
 from .limits import check_size
 from .packets import demuxed, exact, is_cover, open_movie, video_stream
 
 _UNDECODABLE = 8  # frames, besides those before the first key frame
 _THUMBNAILS = 10  # a stream with this many times fewer frames than another is no film
-_CAPTIONED = ("mpeg2video", "h264", "hevc")
-# Caption data that is more than padding, as ATSC A/53 and as DVDs store it.
-_CAPTIONS = (
-    re.compile(rb"GA94\x03..(?:[\xf8-\xff]..){0,30}?[\xfc\xfd](?!\x80\x80|\x00\x00)", re.DOTALL),
-    re.compile(rb"\xb2CC\x01\xf8.(?:[\xfe\xff]..){0,63}?[\xfe\xff](?!\x80\x80|\x00\x00)", re.DOTALL),
-)
 
 
 @dataclass(frozen=True)
@@ -73,7 +67,7 @@ class Scan:
     last_duration: Fraction
     tick: Fraction
     rate: Fraction
-    captions: bool
+    captions: Captions
 
     def fits(self, times: list[Fraction], frames: int) -> bool:
         return 0 <= len(times) - frames < self.lead + _UNDECODABLE
@@ -91,9 +85,9 @@ def scan(path: Path, track: int) -> Scan:
         video = video_stream(movie, track)
         if video.codec_context is None:
             raise InputError(f"{path}: the video cannot be decoded (its codec is unknown)")
-        end, reached, frames, others, damaged, captions = Fraction(0), 0, 0, 0, False, False
+        end, reached, frames, others, damaged, captions = Fraction(0), 0, 0, 0, False, Captions(0)
         durations, decoded, key, tick = dict[int, int](), set[int](), None, exact(video.time_base)
-        patterns = _CAPTIONS if video.codec_context.name in _CAPTIONED else ()
+        captioned = video.codec_context.name in CAPTIONED_CODECS
         try:
             for packet in demuxed(path, movie, track):
                 if packet.size and packet.pts is not None:
@@ -103,7 +97,8 @@ def scan(path: Path, track: int) -> Scan:
                     others += 1
                     continue
                 frames, damaged = frames + 1, packet.is_corrupt
-                captions = captions or any(pattern.search(memoryview(packet)) for pattern in patterns)
+                if captioned:
+                    captions |= captions_in(packet)
                 if packet.pts is not None and not packet.is_discard:
                     durations[packet.pts] = packet.duration or 0
                 if packet.dts is not None and not packet.is_discard:
