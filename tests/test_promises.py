@@ -56,7 +56,7 @@ FLAGS = {
     "draw": "overwrite",
     "explain": f"frame overwrite {FILTER}",
     "degrade": f"scale fps-factor shutter blur sigma align seed overwrite {WRITING}",
-    "eval": f"task json {FILTER}",
+    "eval": f"task plain json {FILTER}",
     "train": "preset photos footage start steps out resume stop set",
     "bench": f"size frames repeats json {FILTER}",
     "doctor": "",

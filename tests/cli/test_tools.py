@@ -77,6 +77,15 @@ def test_eval_scores_each_clip(davsr, truth, task):
     assert all(result["mean"][name] > guess["mean"][name] for name in ("psnr_rgb", "psnr_y", "ssim_rgb", "ssim_y"))
 
 
+@pytest.mark.parametrize(("task", "beaten"), [("paper", True), ("worn", False)])
+def test_eval_scores_a_plain_resize(davsr, truth, task, beaten):
+    flags = truth / "movie.mkv", "--task", task, "--json"
+    plain, guess = (
+        json.loads(davsr("eval", *flags, *more).out)["mean"]["psnr_rgb"] for more in (["--plain"], ["--show", "x0"])
+    )
+    assert guess - plain > 0.5 if beaten else abs(guess - plain) < 0.3  # the first guess differs by following motion
+
+
 def test_degrade_then_run_then_eval_agrees_with_eval_alone(davsr, truth):
     davsr("degrade", truth / "movie.mkv", "small.mkv")
     assert (stream("small.mkv")["width"], stream("small.mkv")["codec_name"], len(checksums("small.mkv"))) == (

@@ -67,7 +67,8 @@ def eval_(
     result: Path | None = None,
     /,
     *,
-    task: Literal["paper", "upscale", "everyday"] = "paper",
+    task: Literal["paper", "upscale", "everyday", "worn"] = "paper",
+    plain: bool = False,
     as_json: Json = False,
     arguments: FilterFlags | None = None,
 ) -> None:
@@ -76,11 +77,13 @@ def eval_(
     Args:
         truth: A sharp clip, or a folder of movies or of folders of frames.
         result: Restored clips of the same names. If not given, the truth is degraded and restored here.
-        task: paper is 4x size and 5x rate with a full shutter; upscale is 4x size; everyday is 2x both, through H.264.
+        task: paper is 4x size and 5x rate with a full shutter; upscale is 4x size; everyday is 2x both, through H.264;
+            worn is 2x size, through a soft lens, MPEG-4 and H.264.
+        plain: Score bicubic with blended frames in place of the filter.
     """
     from .._tools.evaluate import evaluate
 
-    _print(evaluate(truth, result, task, filter_arguments(arguments)), as_json)
+    _print(evaluate(truth, result, task, filter_arguments(arguments), plain), as_json)
 
 
 def bench(
@@ -161,12 +164,12 @@ def train(
         return trainer.run(lambda *_: None, stop)
     with progress("training", trainer.config.steps, trainer.step) as advance:
 
-        def report(step: int, loss: float, marks: dict[str, float]) -> None:
+        def report(step: int, loss: float, metrics: dict[str, float]) -> None:
             advance(1)
-            if marks:
+            if metrics:
                 say(
                     f"step {step}: loss {loss:.4f}; validation: "
-                    + ", ".join(f"{name} {value:.2f}" for name, value in marks.items())
+                    + ", ".join(f"{name} {value:.2f}" for name, value in metrics.items())
                 )
 
         trainer.run(report, stop)

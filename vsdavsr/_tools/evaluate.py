@@ -1,7 +1,6 @@
 """`davsr eval`: PSNR and SSIM against ground truth."""
 
 import tempfile
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -9,17 +8,13 @@ import cv2
 import numpy as np
 import vapoursynth as vs
 
-from vsdavsr_nodes import STVSR, Degrade, Node, Read
-from vsdavsr_nodes._for_commands import MOVIE_SUFFIXES, Compiler, Shot, choose_encoder, clips_in, converted, encode_part
+from vsdavsr_nodes import Read
+from vsdavsr_nodes._for_commands import MOVIE_SUFFIXES, Compiler, clips_in, converted
 
 from .._errors import InputError
 from .pictures import pixels
+from .tasks import attempted
 
-_TASKS: dict[str, dict[str, Any]] = {
-    "paper": {"scale": 4, "fps_factor": 5, "shutter": 360},
-    "upscale": {"scale": 4, "fps_factor": 1, "shutter": 0},
-    "everyday": {"scale": 2, "fps_factor": 2, "align": "start"},
-}
 _LUMA = np.array([65.481, 128.553, 24.966]) / 255  # BT.601 in limited range, as the field reports it
 _ENDS = 2  # frames left out at each end, where there are enough
 
@@ -53,28 +48,11 @@ def _clips(path: Path) -> dict[str, Path]:
     return movies | {folder.name: clips_in(folder)[0] for folder in folders} or {path.name: clips_in(path)[0]}
 
 
-def _shot(*nodes: Node) -> Shot:
-    graph = Compiler({str(index): node for index, node in enumerate(nodes)}, names_nodes=False)
-    return graph.shot(str(len(nodes) - 1))
+def _read(path: Path) -> vs.VideoNode:
+    return converted(Compiler({"Read": Read(file=path)}, names_nodes=False).shot("Read"), vs.RGB24).clip
 
 
-def _restored(truth: Path, task: str, arguments: dict[str, Any], scratch: Path) -> Shot:
-    knobs = _TASKS[task] | arguments
-    if knobs["fps_factor"] % 1 or "fps_num" in knobs:
-        raise InputError("eval needs a whole --fps-factor, since it makes its input by dropping frames")
-    shared = {name: knobs[name] for name in ("scale", "fps_factor", "align", "blur") if name in knobs}
-    nodes: list[Node] = [Read(file=truth), Degrade(input="0", shutter=knobs.get("shutter", 0), **shared)]
-    if task == "everyday":
-        small = _shot(*nodes)
-        encoder = choose_encoder(".mkv", small, "h264", 23)
-        small = converted(small, encoder.layout.format)
-        encode_part(small.clip.frames(), scratch, small, encoder)
-        nodes = [Read(file=scratch)]
-    return _shot(*nodes, STVSR(input=str(len(nodes) - 1), **knobs))
-
-
-def _score(name: str, truth: Shot, result: Shot, exact: bool) -> dict[str, float]:
-    sharp, restored = (converted(shot, vs.RGB24).clip for shot in (truth, result))
+def _score(name: str, sharp: vs.VideoNode, restored: vs.VideoNode, exact: bool) -> dict[str, float]:
     shapes = [(clip.width, clip.height, clip.num_frames) for clip in (sharp, restored)]
     if exact and not all(0 <= ours - theirs < 16 for ours, theirs in zip(*shapes, strict=True)):
         raise InputError(
@@ -94,10 +72,12 @@ def _score(name: str, truth: Shot, result: Shot, exact: bool) -> dict[str, float
     return dict(zip(("psnr_rgb", "psnr_y", "ssim_rgb", "ssim_y"), np.mean(rows, 0).tolist(), strict=True))
 
 
-def evaluate(truth: Path, result: Path | None, task: str, arguments: dict[str, Any]) -> dict[str, dict[str, float]]:
+def evaluate(
+    truth: Path, result: Path | None, task: str, arguments: dict[str, Any], plain: bool = False
+) -> dict[str, dict[str, float]]:
     """By clip, and then the mean of the clips."""
-    if result and arguments:
-        raise InputError("the filter's flags have no effect when a result is given")
+    if result and (arguments or plain):
+        raise InputError("--plain and the filter's flags have no effect when a result is given")
     clips, scores = _clips(truth), {}
     results = _clips(result) if result else {}
     if len(clips) == len(results) == 1:
@@ -105,11 +85,12 @@ def evaluate(truth: Path, result: Path | None, task: str, arguments: dict[str, A
     for name, path in clips.items():
         if result and name not in results:
             raise InputError(f"{result}: there is no result named {name}")
-        with nullcontext("") if result else tempfile.TemporaryDirectory() as folder:
-            made = (
-                _shot(Read(file=results[name]))
-                if result
-                else _restored(path, task, arguments, Path(folder, "small.mkv"))
-            )
-            scores[name] = _score(name, _shot(Read(file=path)), made, exact=result is not None)
+        sharp = _read(path)
+        # On Windows, a reader that has not let go of its file yet keeps it from being deleted.
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+            try:
+                made = _read(results[name]) if result else attempted(sharp, task, arguments, plain, Path(folder))
+            except vs.Error as error:
+                raise InputError(f"{name}: {error}") from error
+            scores[name] = _score(name, sharp, made.resize.Bicubic(format=vs.RGB24), exact=result is not None)
     return scores | {"mean": {key: float(np.mean([row[key] for row in scores.values()])) for key in scores[name]}}

@@ -67,7 +67,7 @@ class Following(Lesson[Flow]):
             terms.append((error.square() + 0.1**2).sqrt().mean() * _level_weight(shrink))
         return _ALIGNING * torch.stack(terms).sum()
 
-    def marks(self, network: Flow, scenes: Scenes) -> dict[str, float]:
+    def metrics(self, network: Flow, scenes: Scenes) -> dict[str, float]:
         """The mean error in pixels, and the percentage of pixels that are more than one off."""
         planes, truth = self._pairs(scenes, np.random.default_rng(0), self._config.validation_scenes, 128)
         found = torch.cat([network(a[None], b[None]).after for a, b in zip(*planes, strict=True)])

@@ -1,4 +1,4 @@
-"""What each network of a model is taught, and how it is marked."""
+"""What each network of a model is taught, and how it is measured."""
 
 import math
 from abc import ABC, abstractmethod
@@ -27,7 +27,7 @@ def _psnr(result: Tensor, truth: Tensor) -> float:
 
 
 class Lesson[T: nn.Module](ABC):
-    """`model` supplies the first guess of flow. The network to teach or to mark is passed in."""
+    """`model` supplies the first guess of flow. The network to teach or to measure is passed in."""
 
     def __init__(self, config: Config, model: Model, device: torch.device) -> None:
         self._config, self._model, self._device = config, model, device
@@ -40,7 +40,7 @@ class Lesson[T: nn.Module](ABC):
     def loss(self, network: T, scenes: Scenes, rng: Generator) -> Tensor: ...
 
     @abstractmethod
-    def marks(self, network: T, scenes: Scenes) -> dict[str, float]: ...
+    def metrics(self, network: T, scenes: Scenes) -> dict[str, float]: ...
 
     def _crop(self, rng: Generator) -> tuple[int, int]:
         return self._config.crops[rng.integers(len(self._config.crops))]
@@ -57,7 +57,7 @@ class Restoring(Lesson[DAVSR]):
             rounds = int(rng.integers(1, rounds))
         return self._loss(objective.restored(network, batch, self._dtype, rounds), batch)
 
-    def marks(self, network: DAVSR, scenes: Scenes) -> dict[str, float]:
+    def metrics(self, network: DAVSR, scenes: Scenes) -> dict[str, float]:
         """PSNR at a `detail` of 0: of key frames, of the frames between, and of both by kind of scene."""
         scores = defaultdict(list)
         for number in range(self._config.validation_scenes):
@@ -84,7 +84,7 @@ class Interpolating(Lesson[Interpolator]):
         outcome = objective.interpolated(network, batch, self._dtype)
         return losses.fidelity(outcome.between, batch.between, self._config.loss) + losses.misalignment(outcome, batch)
 
-    def marks(self, network: Interpolator, scenes: Scenes) -> dict[str, float]:
+    def metrics(self, network: Interpolator, scenes: Scenes) -> dict[str, float]:
         """PSNR of the frames between, with motion found at half size."""
         scores = defaultdict(list)
         for number in range(self._config.validation_scenes):
@@ -117,7 +117,7 @@ class Estimating(Lesson[Estimator]):
             + 3 * (known * F.smooth_l1_loss(verdict.blur, blur, beta=0.1, reduction="none")).mean()
         )
 
-    def marks(self, network: Estimator, scenes: Scenes) -> dict[str, float]:
+    def metrics(self, network: Estimator, scenes: Scenes) -> dict[str, float]:
         """Mean errors: of the shutter in degrees, of sigma as a ratio, and of blur in source pixels."""
         errors = []
         for number in range(self._config.validation_scenes):

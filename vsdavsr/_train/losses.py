@@ -1,4 +1,4 @@
-"""What a restored clip is marked by: fidelity always, and the more `detail` asks for it, how it looks."""
+"""What a restored clip is judged by: fidelity always, and the more `detail` asks for it, how it looks."""
 
 from typing import Any
 
@@ -101,13 +101,13 @@ class Loss:
         boldness = 2 * detail if batch.worn else (2 * detail - 1).clamp(min=0)
         if config.sharpness:
             for result, truth in pairs:
-                marks = _sharpness(result, truth, batch.camera.scale)
-                total = total + config.sharpness * (boldness[: len(marks)] * marks).mean()
+                errors = _sharpness(result, truth, batch.camera.scale)
+                total = total + config.sharpness * (boldness[: len(errors)] * errors).mean()
         if batch.worn and config.steadiness:
             total = total + config.steadiness * _flicker(outcome, batch)
         if batch.worn and self._likeness:  # on one frame of each clip, as it costs as much as the model
             first = len(detail) // batch.clips // 2 * batch.clips
             middle = slice(first, first + batch.clips)
-            marks = self._likeness(outcome.keys[middle], batch.keys[middle])
-            total = total + config.likeness * (boldness[middle] * marks).mean()
+            errors = self._likeness(outcome.keys[middle], batch.keys[middle])
+            total = total + config.likeness * (boldness[middle] * errors).mean()
         return total

@@ -93,7 +93,7 @@ class Trainer:
         self.step = int(metadata["step"])
 
     def run(self, report: Report, stop: int | None = None) -> None:
-        """Trains to the last step, or to `stop`. `report` gets the step, the loss and any marks."""
+        """Trains to the last step, or to `stop`. `report` gets the step, the loss and any metrics."""
         if self._processes > 1:
             distributed.init_process_group("nccl" if self._parameters[0].is_cuda else "gloo")
         self.folder.mkdir(parents=True, exist_ok=True)
@@ -138,10 +138,10 @@ class Trainer:
 
     @torch.no_grad()
     def _validate(self) -> dict[str, float]:
-        marks = {name: round(value, 3) for name, value in self._lesson.marks(self._kept, self._held_out).items()}
+        metrics = {name: round(value, 3) for name, value in self._lesson.metrics(self._kept, self._held_out).items()}
         with (self.folder / "validation.jsonl").open("a") as log:
-            log.write(json.dumps({"step": self.step} | marks) + "\n")
-        return marks
+            log.write(json.dumps({"step": self.step} | metrics) + "\n")
+        return metrics
 
     def _save(self) -> None:
         tensors = {f"network.{name}": value for name, value in self._network.state_dict().items()}
