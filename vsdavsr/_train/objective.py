@@ -68,7 +68,8 @@ def restored(model: DAVSR, batch: Batch, dtype: torch.dtype, rounds: int) -> Out
         return [near, chain(source, _shifted(source, 2 * sign, clips), near, _shifted(near, sign, clips))]
 
     links = _links(model.refiner, source, batch, dtype)
-    camera = replace(batch.camera, scale=min(batch.camera.scale, model.size.detail_scale))
+    gaps = batch.camera.gaps * batch.camera.gaps.new_tensor([1, order - 1])  # a stream knows of no farther frame
+    camera = replace(batch.camera, gaps=gaps, scale=min(batch.camera.scale, model.size.detail_scale))
     evidence = model.gather(source, camera, Sides(linked(links.before, -1), linked(links.after, 1)), dtype)
     return _outcome(model.tail, model.restore(evidence, neighbours, rounds), links.after, batch)
 
