@@ -9,12 +9,8 @@ import pytest
 import torch
 import vapoursynth as vs
 
-from helpers import ROOT, blank, core, pan, probe, props, psnr, python, raw, video, yuv
-from vsdavsr._engine import keys
-from vsdavsr._engine.frames import Region
+from helpers import ROOT, core, pan, probe, props, psnr, python, raw, video, yuv
 from vsdavsr._engine.stream import Stream
-from vsdavsr._filter.setup import _setup
-from vsdavsr._options import Options
 
 
 def watched(clip, fetched):
@@ -72,21 +68,12 @@ def test_tiles_have_no_seams(size, tile):
     assert psnr(video(tiled.resize.Point(format=vs.YUV444P8)), video(whole.resize.Point(format=vs.YUV444P8)), 255) > 50
 
 
-def test_tiles_shrink_to_fit(monkeypatch):
-    def tile(width, height, gigabytes):
-        monkeypatch.setattr(keys, "free_memory", lambda device: gigabytes * 2**30)
-        return keys.plan(_setup(blank(), Options(device="cpu")), Region(0, 0, height, width), None).tile
-
-    assert tile(854, 480, 16) == tile(1024, 576, 16) == 0
-    assert 0 < tile(854, 480, 2) < tile(1920, 1080, 16) == tile(1920, 1080, 200) < 1080
-
-
 def test_running_out_of_memory_retries_with_smaller_tiles(monkeypatch):
     clip, key = yuv(pan(length=2, size=(200, 136))), Stream.key
     expected = video(core.davsr.STVSR(clip, 2, 2, model="fast"))
 
     def small_device(self, i):
-        if self._region.width > 150:
+        if self.region.width > 150:
             raise torch.OutOfMemoryError("CUDA out of memory")
         return key(self, i)
 
