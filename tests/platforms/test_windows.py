@@ -89,7 +89,7 @@ def test_a_kill_and_a_resume(film, through, tmp_path):
     with start(*command) as process:
         try:
             deadline = time.monotonic() + 600
-            while not any(parts.glob("*.part")):
+            while not any(parts.glob("[0-9]*.part")):
                 assert process.poll() is None, process.stderr.read()
                 assert time.monotonic() < deadline
                 time.sleep(0.01)
@@ -97,7 +97,7 @@ def test_a_kill_and_a_resume(film, through, tmp_path):
             process.kill()  # Windows then ends the Python that davsr.exe has started
         process.communicate()
     assert not target.exists()
-    first = min(parts.glob("*.part"))
+    first = min(parts.glob("[0-9]*.part"))
     os.link(first, tmp_path / "kept")
     with start(*command, "--resume") as process:
         reused = set()
