@@ -1,3 +1,4 @@
+import gc
 import os
 from dataclasses import dataclass
 
@@ -21,6 +22,10 @@ def pytest_configure(config):
     if config.option.quick:
         chosen = config.option.markexpr
         config.option.markexpr = "not slow and not hosts" + (f" and ({chosen})" if chosen else "")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # clip.frames() ends with a collection, which would walk all of torch each time
 
 
 @pytest.hookimpl(wrapper=True)
