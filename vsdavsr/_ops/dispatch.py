@@ -1,6 +1,7 @@
 """Chooses between a native kernel and its reference."""
 
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import wraps
 from typing import Any
@@ -46,20 +47,51 @@ def runs_on_gpu(x: Tensor) -> bool:
     return x.is_cuda and kernels().cuda and not torch.version.hip
 
 
+def _is_flat(result: Any) -> bool:
+    return all(part.float().min() == part.float().max() for part in _tensors([result]))
+
+
+def _has_pixels(x: Tensor) -> bool:
+    """Unlike a value for a whole frame, such as a time."""
+    return x.dim() == 4 and x.shape[2:] != (1, 1)
+
+
+def _with_noise(value: Any, generator: torch.Generator) -> Any:
+    if isinstance(value, list):
+        return [_with_noise(item, generator) for item in value]
+    if not isinstance(value, Tensor) or not _has_pixels(value):
+        return value
+    return value.clone().add_(torch.rand(value.shape, generator=generator, device="cpu").to(value.device))
+
+
 def proven[**P, R](native: Callable[P, R], reference: Callable[P, R]) -> Callable[P, R]:
-    """`native`, for each device and dtype on which it has once matched `reference` on real input."""
+    """`native`, for each device and dtype on which it has once matched `reference`.
+
+    A flat result proves nothing: that of a black frame, or the flow of a still. Then the check is on the same input
+    with noise, so that the host does not wait for the device again on every frame of a lead-in.
+    """
     verdicts: dict[tuple[Any, ...], bool] = {}
+    undecided = Counter[tuple[Any, ...]]()
+
+    def verdict(device: torch.device, *args: Any, **kwargs: Any) -> bool | None:
+        if _is_flat(expected := reference(*args, **kwargs)) and any(map(_has_pixels, _tensors(args))):
+            generator = torch.Generator().manual_seed(0)
+            args = tuple(_with_noise(value, generator) for value in args)
+            expected = reference(*args, **kwargs)
+        if not any(part.float().any() for part in _tensors([expected])):
+            return None
+        return agrees(lambda: native(*args, **kwargs), expected, reference.__name__, device)
 
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
         values = (*args, *kwargs.values())
         tensors = list(_tensors(values))
         key = (tensors[0].device, *(t.dtype for t in tensors), *(v for v in values if isinstance(v, int | torch.dtype)))
         if key not in verdicts:
-            expected = reference(*args, **kwargs)
-            if not any(part.float().any() for part in _tensors([expected])):  # a black frame proves nothing
-                return expected
-            verdicts[key] = agrees(lambda: native(*args, **kwargs), expected, reference.__name__, tensors[0].device)
-        return (native if verdicts[key] else reference)(*args, **kwargs)
+            undecided[key] += 1
+            # A mask may leave nothing even of noise. Then the check comes again, ever more seldom.
+            if undecided[key].bit_count() == 1 and (found := verdict(tensors[0].device, *args, **kwargs)) is not None:
+                verdicts[key] = found
+        return (native if verdicts.get(key) else reference)(*args, **kwargs)
 
     return call
 
