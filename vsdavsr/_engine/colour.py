@@ -5,7 +5,7 @@ under a wrong matrix, and a tile goes straight to the output's format, with no f
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache
@@ -19,7 +19,7 @@ from .. import _ops as ops
 from .._model.resampling import resizing
 from .._ops import Band, fused, to_features, to_fields
 from .frames import Encoding, Frame, Region
-from .setup import uploaded
+from .setup import download, uploaded
 
 # Kr and Kb by H.273 code. Matrices that are not of this form take the nearest one's place.
 _WEIGHTS = {4: (0.3, 0.11), 5: (0.299, 0.114), 6: (0.299, 0.114), 7: (0.212, 0.087)}
@@ -128,23 +128,11 @@ def to_rgba(frame: Frame, device: torch.device = _CPU) -> Tensor:
     return rgba
 
 
-def blank_like(frame: Frame, height: int, width: int, pinned: bool = False) -> Frame:
-    """A GPU can fill `pinned` planes while the CPU goes on."""
-
-    def blank(shape: tuple[int, int], like: np.ndarray) -> np.ndarray:
-        if pinned:
-            return torch.empty(shape, dtype=torch.from_numpy(like).dtype, pin_memory=True).numpy()
-        return np.empty(shape, like.dtype)
-
+def blank_like(frame: Frame, height: int, width: int) -> Frame:
     down, across = frame.encoding.subsampling
     shapes = [(height, width), *[(height // down, width // across)] * 2]
-    planes = tuple(map(blank, shapes, frame.planes))
-    return replace(frame, planes=planes, alpha=None if frame.alpha is None else blank(shapes[0], frame.alpha))
-
-
-def _deliver(samples: Tensor, place: np.ndarray) -> None:
-    """On a CUDA device this is only queued: `Output.wait` sees it done."""
-    torch.from_numpy(place).copy_(samples, non_blocking=samples.is_cuda)
+    planes = tuple(np.empty(shape, plane.dtype) for shape, plane in zip(shapes, frame.planes, strict=False))
+    return replace(frame, planes=planes, alpha=None if frame.alpha is None else np.empty(shapes[0], frame.alpha.dtype))
 
 
 def _samples(picture: Tensor, terms: list[float], bits: int, like: np.ndarray, bands: Sequence[Band] = ()) -> Tensor:
@@ -157,14 +145,21 @@ def is_affine(frame: Frame) -> bool:
     return bool(frame.encoding.bits) and not frame.encoding.linear and frame.alpha is None
 
 
-def from_rgba(picture: Tensor, region: Region, tile: Region, scale: int, out: Frame) -> None:
+def from_rgba(
+    picture: Tensor,
+    region: Region,
+    tile: Region,
+    scale: int,
+    out: Frame,
+    deliver: Callable[[Tensor, np.ndarray], None] = download,
+) -> None:
     """Writes `tile` of an output frame from the picture of a region around it, which if `is_affine` may be smaller."""
     encoding, part, own_scale = out.encoding, tile.within(region), picture.shape[2] // region.height
     if out.alpha is not None:
         # Stretched by a hair, so that opaque stays exactly opaque.
         alpha = (part.crop(picture, scale) * 1.00002 - 0.00001).clamp(0, 1)
         samples = _samples(alpha, [0, 0, 0, 2**out.alpha_bits - 1 or 1, 0], out.alpha_bits, out.alpha)
-        _deliver(samples, out.alpha[tile.slices(scale)])
+        deliver(samples, out.alpha[tile.slices(scale)])
     if not encoding.bits or encoding.linear:
         picture = expand(picture, encoding.linear)
     for index, (plane, row, zero) in enumerate(zip(out.planes, *_affine(encoding), strict=True)):
@@ -176,4 +171,4 @@ def from_rgba(picture: Tensor, region: Region, tile: Region, scale: int, out: Fr
         ]
         samples = _samples(picture, [*row.tolist(), 0, float(zero)], encoding.bits, plane, bands)
         density = [Fraction(scale, step) for step in steps]
-        _deliver(samples[part.slices(*density)], plane[tile.slices(*density)])
+        deliver(samples[part.slices(*density)], plane[tile.slices(*density)])

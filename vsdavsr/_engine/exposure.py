@@ -11,6 +11,7 @@ from torch import Tensor
 
 from .colour import compress, expand, from_rgba
 from .frames import GRID, Frame, Region
+from .setup import Downloads
 from .shots import Shots
 from .timeline import Sweep, Timeline
 
@@ -91,12 +92,13 @@ class Film:
         light = self._mapped(expand, tile.within(region).crop(picture, self._scale))
         tile.crop(self._sum, self._scale).add_(light.to(self._sum.device), alpha=weight)
 
-    def develop(self, tile_size: int) -> None:
+    def develop(self, tile_size: int, downloads: Downloads) -> None:
         """Writes the output frame."""
         for tile in self._whole.tiles(tile_size):
             region = tile.grown(GRID, self._whole)  # subsampled chroma looks past a tile's edge
             picture = self._mapped(compress, region.crop(self._sum, self._scale))
-            from_rgba(picture.contiguous(memory_format=torch.channels_last), region, tile, self._scale, self._out)
+            picture = picture.contiguous(memory_format=torch.channels_last)
+            from_rgba(picture, region, tile, self._scale, self._out, downloads.add)
 
     def _mapped(self, curve: Callable[[Tensor, bool], Tensor], rgba: Tensor) -> Tensor:
         if not self._curved:

@@ -70,11 +70,10 @@ class Streamed(Keys):
         super().__init__(setup, footage, layout, setup.model.restorer.tail)
         self._stream = Stream(setup, footage, footage.whole)
         # Format 1 makes pictures earlier, to find cuts. The estimates look one pair of frames past the links.
-        footage.keep(
-            2 * setup.model.size.order + (6 if setup.model.size.format == 1 else 2),
-            2 * setup.model.size.order + 1,
-            layout.store,
-        )
+        pictures = 2 * setup.model.size.order + (6 if setup.model.size.format == 1 else 2)
+        if layout.store.type != "cpu":  # the guards and the closing data step read a picture again, and it goes up once
+            pictures = max(pictures, setup.span + 5)
+        footage.keep(pictures, 2 * setup.model.size.order + 1, layout.store)
 
     def _make(self, i: int) -> Key:
         return self._prepared(self._stream.key(i))

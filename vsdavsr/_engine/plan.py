@@ -16,6 +16,7 @@ _USABLE = 0.6  # of free memory; the rest is for the allocator's gaps, and for V
 _FULL_HD = 1920 * 1088  # up to here, a frame may take all that is usable if it saves tiling
 _MOST_HOST_MEMORY = 4.25 * 2**30  # above it, a whole frame may take no more than this
 _TILE_SHARE = 0.25  # of the budget goes to the work on one tile
+_SMALL_TILE = 4 * MARGIN  # at half of this, three quarters of the work would be on margins
 _SPARE_BYTES, _MOST_SPARE = 192 << 20, 16  # for each of the caches that only save time
 _WINDOWS = [n for n in range(1, LONGEST_WINDOW + 1) if LONGEST_WINDOW % n == 0]
 
@@ -55,7 +56,12 @@ def _costs(setup: Setup) -> _Costs:
 
 
 def plan(
-    setup: Setup, whole: Region, tile: int | None, longest_window: int = LONGEST_WINDOW, memory_share: float = 1.0
+    setup: Setup,
+    whole: Region,
+    tile: int | None,
+    longest_window: int = LONGEST_WINDOW,
+    memory_share: float = 1.0,
+    on_host: bool = False,
 ) -> Plan:
     costs, pixels, device = _costs(setup), whole.height * whole.width, setup.device
     usable = _USABLE * memory_share * free_memory(device)
@@ -76,14 +82,26 @@ def plan(
     if longest_window == LONGEST_WINDOW and held + least <= (1 - _TILE_SHARE) * usable:
         return Plan(tile, 0, device, 0, 0)
     room = (1 - _TILE_SHARE) * budget
-    if least > room and device.type != "cpu":
+    if (on_host or least > room) and device.type != "cpu":
         device = torch.device("cpu")
         room = min(_USABLE * memory_share * free_memory(device), _MOST_HOST_MEMORY)
     window = 1 + (room - least) / (pixels * (costs.key / 2 + costs.footage))
     return Plan(tile, max(n for n in _WINDOWS if n <= min(max(window, 1), longest_window)), device, 0, 0)
 
 
-def smaller(tile: int, whole: Region) -> int | None:
-    """The tile size to try after running out of memory, if there is one."""
+def _halved(tile: int, whole: Region) -> int | None:
     half = (tile or max(whole.height, whole.width)) // 2
     return half - half % GRID if half >= 2 * GRID else None
+
+
+def can_shrink(setup: Setup, whole: Region, failed: Plan) -> bool:
+    """Whether a plan that ran out of memory has a `smaller_plan`."""
+    return bool(setup.rounds and (_halved(failed.tile, whole) or (failed.tile and failed.store.type != "cpu")))
+
+
+def smaller_plan(setup: Setup, whole: Region, failed: Plan, longest_window: int) -> Plan:
+    """Tiles of half the size. Once they are small, it is the whole frames that fill a device, so those leave it."""
+    on_host, tile = failed.store.type == "cpu", _halved(failed.tile, whole)
+    if not on_host and 0 < failed.tile <= _SMALL_TILE:
+        on_host, tile = True, failed.tile
+    return plan(setup, whole, tile, min(longest_window, LONGEST_WINDOW // 2), on_host=on_host)

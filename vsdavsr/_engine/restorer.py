@@ -15,7 +15,6 @@ from .._model.degradation import Degradation, blur_floor
 from .._model.estimator import Conditions
 from .._model.resampling import rescale
 from .._ops import pool
-from .._options import LONGEST_WINDOW
 from . import edits, exposure
 from .colour import blank_like, from_rgba, is_affine
 from .display import flow_picture, keep_bars, limit_rings, residual_picture
@@ -23,8 +22,8 @@ from .footage import Footage
 from .frames import Frame, Region
 from .keys import keys_for
 from .memo import Nearby
-from .plan import Plan, plan, smaller
-from .setup import Setup, moved
+from .plan import Plan, can_shrink, plan, smaller_plan
+from .setup import Downloads, Setup, moved
 from .stages import stage
 from .timeline import Sweep, Timeline
 from .vectors import Vectors, refined
@@ -41,12 +40,11 @@ class Output:
     conditions: Conditions
     starts_shot: bool
     ends_shot: bool
-    done: torch.cuda.Event | None
+    downloads: Downloads
 
     def wait(self) -> None:
         """Until the device has filled the frame. Meanwhile the engine's thread can queue the next."""
-        if self.done is not None:
-            self.done.synchronize()
+        self.downloads.wait()
 
 
 @dataclass(frozen=True)
@@ -92,21 +90,22 @@ class Restorer:
 
     @torch.inference_mode()
     def _fitted[T](self, make: Callable[[int], T], j: int, frames: Mapping[int, Frame]) -> T:
-        """Tries smaller tiles for as long as memory runs out."""
+        """Tries plans that need less, for as long as memory runs out."""
         self.footage.frames = frames
         while True:
             try:
                 with true_precision(self.setup.device, self.setup.dtype):
                     return make(j)
             except (RuntimeError, MemoryError) as error:
-                tile = smaller(self.keys.plan.tile, self._whole)
-                if not is_out_of_memory(error) or tile is None or not self.setup.rounds:
+                if not is_out_of_memory(error) or not can_shrink(self.setup, self._whole, self.keys.plan):
                     raise
+            self._divide(self.keys.plan)  # empties the caches, before the plan looks at free memory
+            layout, device = smaller_plan(self.setup, self._whole, self.keys.plan, self._slack + 1), self.setup.device
+            where = "" if layout.store == device else " and whole frames in host memory"
             warnings.warn(
-                f"vsdavsr ran out of memory on {self.setup.device}, and goes on with tile={tile}", stacklevel=1
+                f"vsdavsr ran out of memory on {device}, and goes on with tile={layout.tile}{where}", stacklevel=1
             )
-            del self.keys  # before the plan looks at free memory
-            self._divide(plan(self.setup, self._whole, tile, min(self._slack + 1, LONGEST_WINDOW // 2)))
+            self._divide(layout)
 
     def _divide(self, layout: Plan) -> None:
         self.keys = keys_for(self.setup, self.footage, self.timeline.sources, layout)
@@ -120,18 +119,16 @@ class Restorer:
 
     def _render(self, j: int) -> Output:
         (owner, offset), setup, sweeps = self.timeline.locate(j), self.setup, self._sweeps(j)
-        source, done = self.footage.frame(owner), None
+        source, downloads = self.footage.frame(owner), Downloads()
         if setup.untouched and not (offset or sweeps or self.footage.shots.missing(owner)):
             out = source
         else:
-            on_gpu, scale = setup.device.type == "cuda", setup.output_scale
-            out = blank_like(source, self._whole.height * scale, self._whole.width * scale, on_gpu)
-            self._draw_exposure(owner, sweeps, out) if sweeps else self._draw_moment(j, out)
-            done = torch.cuda.current_stream(setup.device).record_event() if on_gpu else None
+            out = blank_like(source, self._whole.height * setup.output_scale, self._whole.width * setup.output_scale)
+            self._draw_exposure(owner, sweeps, out, downloads) if sweeps else self._draw_moment(j, out, downloads)
         starts, ends = (edits.has_cut(self.timeline, self.footage, j, step) for step in (-1, 1))
-        return Output(out, self.footage.conditions(self.footage.shots.shown(owner)), starts, ends, done)
+        return Output(out, self.footage.conditions(self.footage.shots.shown(owner)), starts, ends, downloads)
 
-    def _draw_moment(self, j: int, out: Frame) -> None:
+    def _draw_moment(self, j: int, out: Frame, downloads: Downloads) -> None:
         owner, offset = self.timeline.locate(j)
         closing = self._closings.get(self._close, owner)
         for tile, region, picture in self._pictures(owner, offset, closing.pictures.pop(j, None) if closing else None):
@@ -141,9 +138,10 @@ class Restorer:
                         moved(region.crop(closing.solved), picture.device), picture
                     )
             with stage("conversion"):
-                from_rgba(self._guarded(picture, region, owner, offset), region, tile, self.setup.output_scale, out)
+                picture = self._guarded(picture, region, owner, offset)
+                from_rgba(picture, region, tile, self.setup.output_scale, out, downloads.add)
 
-    def _draw_exposure(self, owner: int, sweeps: list[Sweep], out: Frame) -> None:
+    def _draw_exposure(self, owner: int, sweeps: list[Sweep], out: Frame, downloads: Downloads) -> None:
         scale, tile_size = self.setup.output_scale, self.keys.plan.tile
 
         def travel(owner: int, offset: Fraction) -> float:
@@ -156,7 +154,7 @@ class Restorer:
                     picture = self._guarded(picture, region, sample.owner, sample.offset)
                     film.expose(rescale(picture, picture.shape[2] // region.height, scale), region, tile, sample.weight)
         with stage("conversion"):
-            film.develop(tile_size)
+            film.develop(tile_size, downloads)
 
     def _guarded(self, picture: Tensor, region: Region, owner: int, offset: Fraction) -> Tensor:
         frames, near, _ = self._bracket(owner, offset)
@@ -169,6 +167,8 @@ class Restorer:
         if any(map(self.footage.has_highlights, frames)):
             sources = [moved(region.crop(self.footage.picture(i)), picture.device) for i in frames]
             picture = limit_rings(picture, sources, 3 + self.keys.farthest(frames), frame.encoding.linear)
+        if not any(depths):
+            return picture
         return keep_bars(picture, depths, self._whole.crop(self.footage.picture(near)), region)
 
     def _operator(self, region: Region, blur: float, device: torch.device | None = None) -> Degradation:
@@ -192,7 +192,10 @@ class Restorer:
         if ready is None:
             self.keys.prepare(frames)
         if tile_size:
-            margin = _TAIL_MARGIN + math.ceil(4 * self.footage.conditions(near).blur) + self.keys.farthest(frames)
+            margin = _TAIL_MARGIN + math.ceil(4 * self.footage.conditions(near).blur)
+            # Measuring motion waits for the device, and a key frame's own moment has none to follow.
+            if time or self.footage.has_highlights(near):
+                margin += self.keys.farthest(frames)
         for tile in self._whole.tiles(tile_size):
             region = tile.grown(margin, self._whole)
             yield tile, region, self._picture(region, frames, near, time) if ready is None else ready

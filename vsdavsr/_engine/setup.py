@@ -71,3 +71,33 @@ def uploaded(planes: Sequence[np.ndarray], device: torch.device) -> list[Tensor]
         return tensors
     parts = moved(torch.cat([tensor.flatten() for tensor in tensors]), device).split([t.numel() for t in tensors])
     return [part.view(tensor.shape) for part, tensor in zip(parts, tensors, strict=True)]
+
+
+class Downloads:
+    """Brings samples to their places in an output frame. From a CUDA device they only set out, and `wait` sees them in.
+
+    Each part comes through pinned memory of its own: a copy straight into a tile of a plane would block.
+    """
+
+    def __init__(self) -> None:
+        self._parts: list[tuple[np.ndarray, Tensor]] = []
+        self._arrived: torch.cuda.Event | None = None
+
+    def add(self, samples: Tensor, place: np.ndarray) -> None:
+        if samples.is_cuda:
+            self._parts.append((place, samples.to("cpu", non_blocking=True)))
+            self._arrived = torch.cuda.current_stream(samples.device).record_event()
+        else:
+            download(samples, place)
+
+    def wait(self) -> None:
+        """For any thread."""
+        if self._arrived is not None:
+            self._arrived.synchronize()
+        for place, samples in self._parts:
+            np.copyto(place, samples.numpy())
+
+
+def download(samples: Tensor, place: np.ndarray) -> None:
+    """At once, which waits for a device."""
+    torch.from_numpy(place).copy_(samples)
