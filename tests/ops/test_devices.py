@@ -1,13 +1,13 @@
-"""The whole model on other paths than the CPU's vector kernels."""
-
-import os
+"""Other paths than the CPU's vector kernels, and the stand-in on which tests/filter/test_device.py runs CUDA's."""
 
 import pytest
 import torch
 
 import vsdavsr
-from helpers import core, needs_gpu, pan, psnr, python, video
+from helpers import core, needs_gpu, pan, psnr, video
+from standin import Tally, needs_standin, plugged_in
 from vsdavsr._ops import library
+from vsdavsr._ops.dispatch import proven
 
 ARGUMENTS = {"scale": 3, "fps_factor": 3, "shutter": 360, "sigma": 1, "precision": "fp32", "device": "cpu"}
 
@@ -25,41 +25,79 @@ def test_every_path_gives_the_same_picture(kernels, monkeypatch):
         library.kernels.cache_clear()
 
 
-FAKE_CUDA = """
-import sys, torch
-from torch._subclasses.fake_tensor import FakeTensorMode
-from vsdavsr import _ops as ops
-from vsdavsr._model.architecture import Architecture
-from vsdavsr._model.davsr import DAVSR
-from vsdavsr._model.state import Camera, Link, Source
-from vsdavsr._model.motion import chain
-from vsdavsr._model.tail import extrapolate
-
-with FakeTensorMode(allow_non_fake_inputs=True), torch.device("cuda:0"), torch.no_grad():
-    model, one, dtype = DAVSR(Architecture()), torch.ones(1), torch.bfloat16
-    source, flow = Source.of(torch.empty(1, 4, 18, 21)), torch.empty(1, 2, 18, 21)
-    camera = Camera(one, one, torch.ones(1, 2, 2), 3, 0.5, True)
-    if sys.argv[1] == "stray":
-        flow = torch.empty(1, 2, 18, 21, device="cpu")
-    torch.set_default_device("cpu")  # from here on, a tensor made without a device is a fault
-    with torch.device("cpu"):
-        link = model.refiner(source, source, flow, flow, dtype)
-        evidence = model.gather(source, camera, [[link, chain(source, source, link, link)]] * 2, dtype)
-        key = model.restore(evidence, lambda z: ([z, z], [z, z]), 3)
-        for picture in (model.tail(key, key, one, one / 2, 3), extrapolate(key, one, 3)):
-            plane = ops.project(picture, [1, 2, 3, 0, 16], 0, 255, torch.uint8)
-            print(plane.device, tuple(plane.shape))
-"""
+@pytest.fixture
+def card():
+    with plugged_in() as card, torch.inference_mode():
+        yield card
 
 
-@pytest.mark.skipif(not torch.backends.cuda.is_built(), reason="fake CUDA tensors need a CUDA build of torch")
-def test_the_model_runs_on_fake_cuda_tensors():
-    def run(mode):
-        return python(FAKE_CUDA.replace("sys.argv[1]", repr(mode)), env=os.environ | {"VSDAVSR_KERNELS": "reference"})
+WAITS = {
+    "item": lambda x: x.sum().item(),
+    "float": lambda x: float(x.sum()),
+    "bool": lambda x: bool(x.any()),
+    "tolist": lambda x: x.tolist(),
+    "mask": lambda x: x.masked_select(x > 0),
+    "cpu": lambda x: x.cpu(),
+    "a new tensor": lambda x: torch.tensor([1.0], device="cuda"),
+    "from pageable memory": lambda x: x.copy_(torch.ones(2, 2), non_blocking=True),
+    "from pinned memory, blocking": lambda x: x.copy_(torch.ones(2, 2).pin_memory()),
+    "to pageable memory": lambda x: torch.empty(2, 2).copy_(x, non_blocking=True),
+    "to part of pinned memory": lambda x: torch.empty(2, 4, pin_memory=True)[:, :2].copy_(x, non_blocking=True),
+    "event": lambda x: torch.cuda.current_stream().record_event().synchronize(),
+    "stream": lambda x: torch.cuda.current_stream().synchronize(),
+    "device": lambda x: torch.cuda.synchronize(),
+}
 
-    result = run("sound")
-    assert result.stdout.splitlines() == ["cuda:0 (1, 1, 54, 63)"] * 2, result.stderr
-    assert "device" in run("stray").stderr.splitlines()[-1]
+
+@needs_standin
+@pytest.mark.parametrize("cause", WAITS)
+def test_the_standin_counts_each_wait(card, cause):
+    x = (torch.ones(2, 2).pin_memory().to("cuda", non_blocking=True) * 2).view(2, 2).add_(1)
+    assert card.counted() == Tally(operations=2, uploads=[16])
+    WAITS[cause](x)
+    assert card.counted().waits.total() == 1
+
+
+@needs_standin
+def test_a_download_from_the_standin_arrives_with_its_own_wait(card):
+    x = torch.ones(3, device="cuda")
+    first, event = x.to("cpu", non_blocking=True), torch.cuda.current_stream().record_event()
+    second = x.to("cpu", non_blocking=True)
+    assert not (first == 1).any()
+    event.synchronize()
+    assert (first == 1).all()
+    assert not (second == 1).any()
+
+
+@needs_standin
+def test_the_standin_refuses_mixed_devices(card):
+    x = torch.ones(3, device="cuda")
+    assert (x * torch.tensor(2.0)).tolist() == [2, 2, 2]
+    for other in (torch.ones(3), torch.ones(3, device="cuda:1")):
+        with pytest.raises(RuntimeError, match="same device"):
+            x + other
+
+
+@pytest.mark.parametrize("level", [0, 16])
+def test_a_flat_result_does_not_pass_a_wrong_kernel(level):
+    def mirror(x):
+        return x.flip(3) + level
+
+    op, ramp = proven(lambda x: x + level, mirror), torch.arange(6.0).view(1, 1, 2, 3)
+    with pytest.warns(UserWarning, match="plain torch for mirror"):
+        assert (op(0 * ramp) == level).all()
+    assert torch.equal(op(ramp), mirror(ramp))
+
+
+@needs_standin
+def test_a_result_that_nothing_can_prove_is_checked_ever_more_seldom(card):
+    op, x = proven(lambda x: x * 0, lambda x: x * 0), torch.ones(1, 1, 2, 3, device="cuda")
+    for _ in range(64):
+        op(x)
+    card.counted()
+    for _ in range(63):
+        op(x)
+    assert not card.counted().waits
 
 
 @needs_gpu
