@@ -117,6 +117,17 @@ def test_movies_stand_upright_with_their_alpha(degrees, mirrored, name):
     assert spec.getattribute("PixelAspectRatio") == pytest.approx(3 / 4 if degrees % 180 else 4 / 3)
 
 
+def test_what_the_container_crops_is_hidden():
+    data = bytearray(Path(lavfi("a.mov", CARD, "-c:v png -frames:v 1")).read_bytes())
+    aperture = struct.pack(">I4s8i", 40, b"clap", 48, 1, 40, 1, 4, 1, 0, 1)  # 48x40, and 4 right of the middle
+    at = data.rindex(b"pasp") - 4
+    for box in (b"moov", b"trak", b"mdia", b"minf", b"stbl", b"stsd", b"png "):
+        size = data.rindex(box, 0, at) - 4
+        data[size : size + 4] = (int.from_bytes(data[size : size + 4]) + len(aperture)).to_bytes(4)
+    Path("b.mov").write_bytes(data[:at] + aperture + data[at:])
+    assert (video(clip_of("b.mov")) == video(clip_of("a.mov"))[:, 4:44, 12:60]).all()
+
+
 def test_the_containers_aspect_overrules_the_codecs_and_reformat_turns_it():
     ffmpeg("-i", lavfi("a.mp4", CARD + ",setsar=4/3"), "-c", "copy", "-aspect", "8:3", "a.mkv")
     convert("a.mkv", "b.mkv", Reformat(input="0", turn=True))
@@ -241,6 +252,7 @@ def test_hdr_goes_through_png_and_any_codec():
     for target, codec in (("b.mp4", None), ("b.mov", None), ("b.mkv", "ffv1")):
         assert convert("#.png", target, codec=codec) == ""
         assert described(target) == pytest.approx(described("a.mp4"))
+    assert "bands" in convert("a.mp4", "b.webm", pix_fmt="yuv420p")
     assert "HDR transfer (PQ)" in convert("a.mp4", "#.tif")
 
 

@@ -16,7 +16,7 @@ from .limits import check_size
 from .packets import demuxed, exact, is_cover, open_movie, video_stream
 
 _UNDECODABLE = 8  # frames, besides those before the first key frame
-_THUMBNAILS = 10  # a stream with this many times fewer frames than another is no film
+_THUMBNAILS = 3  # a stream with this many times fewer frames than another is no film
 
 
 @dataclass(frozen=True)

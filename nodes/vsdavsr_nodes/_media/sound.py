@@ -26,7 +26,7 @@ def _speakers(layout: av.AudioLayout) -> list[str]:
 
 def _usual_layout(layout: av.AudioLayout) -> str:
     """The smallest that has all its speakers. One pair of surrounds is the same pair, at the side or the back."""
-    if layout.name.endswith("channels"):
+    if layout.name.endswith("channels") or layout.nb_channels <= 2:
         layout = av.AudioLayout(f"{layout.nb_channels}c")
     speakers = set(_speakers(layout))
     if not speakers & {"BL", "BR"}:

@@ -8,7 +8,7 @@ import vapoursynth as vs
 
 from vsdavsr._for_nodes import props
 
-from .._colour.spaces import BT709
+from .._colour.spaces import BT709, HDR_NAMES
 from .._convert import converted, extended, with_alpha
 from .._media.animation import KINDS, is_too_fast, write_animation
 from .._media.codecs import Encoder, choose_encoder
@@ -89,6 +89,8 @@ class Movie(_Parts):
             notices.append(
                 f"{layout.name} needs even sides, so the edge is repeated to make {clip.width}x{clip.height}"
             )
+        if colour.transfer in HDR_NAMES and layout.bits == 8 < self._source.clip.format.bits_per_sample:
+            notices.append(f"HDR will show bands in {layout.name}: try --codec av1 or hevc")
         if not self._holds.codes and layout.family == vs.YUV:
             guess = props.guessed_matrix(clip.width, clip.height)
             if colour.full_range or (colour.matrix != guess and not {colour.matrix, guess} <= set(_BT601)):
