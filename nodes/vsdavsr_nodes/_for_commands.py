@@ -3,6 +3,7 @@
 from vsdavsr._for_nodes import MOVIE_SUFFIXES
 
 from ._convert import converted
+from ._editor.launch import open_document, run_editor
 from ._graph.compiler import Compiler
 from ._graph.drawing import draw
 from ._graph.graph import compiler_for
@@ -35,5 +36,7 @@ __all__ = [
     "encode_part",
     "is_image",
     "make_node",
+    "open_document",
+    "run_editor",
     "viewers",
 ]

@@ -64,7 +64,7 @@ def edit(file: Path | None = None, /) -> None:
     Args:
         file: A graph file, which need not exist yet; or a movie or a sequence, which starts as a graph to restore it.
     """
-    from vsdavsr_nodes._editor.launch import open_document, run_editor
+    from vsdavsr_nodes._for_commands import open_document, run_editor
 
     document = open_document(file)
     _need("edit", "vsview", "NodeGraphQt")
