@@ -6,7 +6,7 @@ import numpy as np
 import OpenImageIO as oiio
 import pytest
 
-from footage import CARD, convert, icc_profile, lavfi, save
+from footage import CARD, convert, icc_profile, lavfi, load, save
 from vsdavsr._errors import InputError
 
 TAGS = {
@@ -14,6 +14,7 @@ TAGS = {
     "PixelAspectRatio": 2.0,
     "Orientation": 6,
     "Artist": "Nobody",
+    "DateTime": "2020:01:02 03:04:05",
     "chromaticities": (oiio.TypeDesc("float[8]"), (0.71, 0.29, 0.17, 0.83, 0.13, 0.04, 0.32, 0.34)),
     "smpte:TimeCode": (oiio.TypeTimeCode, (0x10000000, 0)),
 }
@@ -38,3 +39,11 @@ def test_damaged_headers(kind):
             assert "\n" not in str(error)
         else:
             assert Path("b.mkv").stat().st_size
+
+
+@pytest.mark.parametrize("name", ["a.jpg", "a.tif", "a.exr"])
+def test_text_in_latin_1(name):
+    data = Path(save(name, [0.5, 0.4, 0.3], Artist="Rene")).read_bytes()
+    Path(name).write_bytes(data.replace(b"Rene", b"Ren\xe9"))
+    convert(name, "b.tif")
+    assert load("b.tif")[0].getattribute("Artist") == "René"

@@ -17,6 +17,14 @@ from .layers import Layer
 from .limits import check_size
 
 
+def last_error(source: Any) -> str:
+    """Of a file or of the library, in one line. It may quote damaged bytes."""
+    try:
+        return " ".join(source.geterror().split())
+    except UnicodeDecodeError as error:
+        return " ".join(error.object.decode(errors="replace").split())
+
+
 @contextmanager
 def spellable(path: Path, reading: bool) -> Iterator[Path]:
     """A stand-in for a file whose name is not UTF-8, which OpenImageIO cannot take."""
@@ -45,9 +53,11 @@ def opened(path: Path) -> Iterator[Any]:
     with spellable(path, reading=True) as name:
         file = oiio.ImageInput.open(str(name), hints)
         if file is None:
-            raise InputError(f"{path}: not a picture that can be read ({' '.join(oiio.geterror().split())})")
+            raise InputError(f"{path}: not a picture that can be read ({last_error(oiio)})")
         try:
             yield file
+        except UnicodeDecodeError as error:
+            raise InputError(f"{path}: the picture is damaged (a name in its header is not text)") from error
         finally:
             file.close()
 
@@ -70,7 +80,7 @@ def pixels_of(path: Path, file: Any, layer: Layer, dtype: str) -> np.ndarray:
     def read(first: int, end: int) -> np.ndarray:
         pixels = file.read_image(layer.part, 0, first, end, dtype)
         if pixels is None:
-            raise InputError(f"{path}: the picture is damaged or cut short ({' '.join(file.geterror().split())})")
+            raise InputError(f"{path}: the picture is damaged or cut short ({last_error(file)})")
         return np.asarray(pixels)
 
     channels = [*layer.colours, *([] if layer.alpha is None else [layer.alpha])]

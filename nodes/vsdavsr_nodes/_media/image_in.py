@@ -14,7 +14,7 @@ from vsdavsr._for_nodes import InputError, reported
 
 from .._shot import Colour, Shot, steady
 from . import image_tags
-from .image_file import opened, pixels_of, shown_size
+from .image_file import last_error, opened, pixels_of, shown_size
 from .layers import Layer, choose, layers_in
 from .orientation import Orientation
 from .sequence import Pattern
@@ -41,7 +41,7 @@ def _header(path: Path, file: Any, wanted: str | None) -> _Header:
     kind, specs = file.format_name(), [file.spec(0, 0)]
     while kind in ("openexr", "tiff") and file.seek_subimage(len(specs), 0):
         specs.append(file.spec(len(specs), 0))
-    file.geterror()  # that there is no further part
+    last_error(file)  # clears the one that there is no further part
     layers = layers_in(kind, specs)
     layer = choose(path, layers, wanted)
     spec = specs[layer.part]

@@ -15,7 +15,7 @@ from .._colour.described import chromaticities_of, is_ordinary, is_srgb, profile
 from .._colour.spaces import BT709
 from .._shot import Colour
 from . import png
-from .image_file import opened, pixels_of, spellable
+from .image_file import last_error, opened, pixels_of, spellable
 from .image_in import FORMATS
 from .image_tags import DPX_709
 from .layers import plain
@@ -77,7 +77,7 @@ class ImageWriter:
         with replacing(path, scratch) as temporary, spellable(temporary, reading=False) as name:
             file: Any = oiio.ImageOutput.create(str(name))
             if not (file.open(str(name), spec) and file.write_image(np.dstack(planes)) and file.close()):
-                raise OSError(f"{path}: {' '.join(file.geterror().split())}")
+                raise OSError(f"{path}: {last_error(file)}")
             if suffix == ".png" and (self.colour.profile or self.colour.hdr or not is_srgb(self.colour)):
                 png.describe(name, self.colour, profile_of(self.colour))
             # Some writers do not report a full disk when they flush, so make sure that the picture reads.

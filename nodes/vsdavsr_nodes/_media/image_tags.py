@@ -1,6 +1,6 @@
 """What a picture's attributes say, in OpenImageIO's terms and in ours."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
@@ -11,6 +11,7 @@ from .._colour.described import with_chromaticities, with_profile
 from .._colour.spaces import BT709, LINEAR
 from .._shot import Colour
 from . import png
+from .metadata import as_text
 from .origin import Origin
 from .timecode import Timecode
 
@@ -59,6 +60,13 @@ def aspect_of(spec: Any) -> Fraction | None:
     return Fraction(ratio).limit_denominator(200) if 1 / 16 <= ratio <= 16 else None
 
 
+def _numbers(spec: Any, name: str, count: int) -> tuple[Any, ...]:
+    """Empty unless it is that many numbers: an EXR may give an attribute any type."""
+    value = spec.getattribute(name)
+    sound = isinstance(value, tuple) and len(value) == count and all(isinstance(item, int | float) for item in value)
+    return tuple(value) if sound else ()
+
+
 def _profile(spec: Any) -> bytes | None:
     profile = spec.getattribute("ICCProfile")
     return None if profile is None else bytes(profile)
@@ -70,9 +78,9 @@ def colour_of(path: Path, kind: str, spec: Any) -> Colour:
         return png.colour_of(path, _profile(spec))
     if kind == "openexr":
         gamut = _GAMUTS.get(spec.get_string_attribute("colorInteropID").removeprefix("lin_").partition("_")[0])
-        stated = spec.getattribute("chromaticities") or gamut
+        stated = _numbers(spec, "chromaticities", 8) or gamut
         colour = replace(colour, transfer=LINEAR)
-        return with_chromaticities(colour, stated) if isinstance(stated, tuple) and len(stated) == 8 else colour
+        return with_chromaticities(colour, stated) if stated else colour
     if kind == "dpx":  # "Linear" says nothing, since FFmpeg writes it on everything
         transfer = spec.get_string_attribute("dpx:Transfer")
         if transfer == DPX_709:
@@ -83,15 +91,24 @@ def colour_of(path: Path, kind: str, spec: Any) -> Colour:
 
 
 def stated_rate(spec: Any) -> Fraction | None:
-    rate = spec.getattribute("FramesPerSecond")
-    if isinstance(rate, tuple) and len(rate) == 2 and min(rate) > 0:
-        return Fraction(*rate)
+    if (rate := _numbers(spec, "FramesPerSecond", 2)) and min(rate) > 0:
+        return Fraction(rate[0]) / Fraction(rate[1])
     dpx = spec.get_float_attribute("dpx:FrameRate", 0.0)
     return Fraction(dpx).limit_denominator(1001) if 1 <= dpx <= 1000 else None
 
 
+def _attributes(spec: Any) -> Iterator[tuple[str, Any]]:
+    def read(attribute: Any, part: str) -> Any:
+        try:
+            return getattr(attribute, part)
+        except UnicodeDecodeError as error:  # PNG's own text is Latin-1, and so is that of older cameras
+            return error.object.decode("latin-1")
+
+    return ((read(attribute, "name"), read(attribute, "value")) for attribute in spec.extra_attribs)
+
+
 def origin_of(path: Path, spec: Any, colour: Colour, rate: Fraction) -> Origin:
-    found = {a.name: a.value for a in spec.extra_attribs if not (a.name.startswith(_NOT_TAGS) or a.name in _EXR_PART)}
+    found = {name: value for name, value in _attributes(spec) if not (name.startswith(_NOT_TAGS) or name in _EXR_PART)}
     names = {attribute: name for name, attribute in _ATTRIBUTES.items()}
     text = {
         name: value
@@ -103,11 +120,15 @@ def origin_of(path: Path, spec: Any, colour: Colour, rate: Fraction) -> Origin:
         unread.append(f"these attributes of {path.name} are left out: {', '.join(others)}")
     if _profile(spec) and colour == Colour(0, True):
         unread.append(f"the colour profile of {path.name} is left out: it does not describe RGB")
-    code = spec.getattribute("smpte:TimeCode")
+    code = _numbers(spec, "smpte:TimeCode", 2)
     return Origin(
         # FFmpeg signs a JPEG in its comment.
-        tags={names.get(name, name): value for name, value in text.items() if value and not value.startswith("Lavc")},
-        timecode=Timecode.unpack(code[0], rate) if isinstance(code, tuple) and code[0] >> 24 != 0xFF else None,
+        tags={
+            names.get(name, name): as_text(value)
+            for name, value in text.items()
+            if value and not value.startswith("Lavc")
+        },
+        timecode=Timecode.unpack(int(code[0]), rate) if code and int(code[0]) >> 24 != 0xFF else None,
         unread=tuple(unread),
     )
 
@@ -119,7 +140,7 @@ def attributes_for(suffix: str, tags: Mapping[str, str]) -> tuple[dict[str, str]
         attribute = _ATTRIBUTES.get(name.lower(), name)
         fits = attribute in _TEXT[suffix] if suffix in _TEXT else attribute.isascii() and len(attribute) < 80
         if fits and not attribute.startswith(_NOT_TAGS) and attribute not in _EXR_PART:
-            kept[attribute] = value.encode(errors="replace").decode()
+            kept[attribute] = value
         else:
             lost.append(name)
     return kept, lost

@@ -21,8 +21,14 @@ _TWINS += "mri mao msa may fas per ron rum slk slo bod tib cym wel"
 ANY_TAG = "use_metadata_tags"  # the movflag that stores any tag, in place of the iTunes ones and the cover
 
 
+def as_text(value: str) -> str:
+    """Libraries hand on bytes that are not UTF-8 as surrogates. In old files they are Latin-1."""
+    data = value.encode(errors="surrogateescape")
+    return value if data == value.encode(errors="replace") else data.decode("latin-1")
+
+
 def descriptive(tags: Mapping[str, str]) -> dict[str, str]:
-    kept = {name: value for name, value in tags.items() if value and not name.lower().startswith(_TECHNICAL)}
+    kept = {name: as_text(value) for name, value in tags.items() if value and not name.lower().startswith(_TECHNICAL)}
     # FFmpeg joins the two places where QuickTime has it.
     return kept | ({"creation_time": kept["creation_time"].partition(";")[0]} if "creation_time" in kept else {})
 
