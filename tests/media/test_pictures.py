@@ -161,6 +161,25 @@ def test_a_change_of_size_is_located_and_fitted():
     assert frames("c.mkv").shape[:3] == (3, 32, 32)
 
 
+@pytest.mark.parametrize(
+    ("change", "named"), [("-aspect 4:3", "pixel aspect"), ("-colorspace bt470bg", "colour description")]
+)
+@pytest.mark.parametrize("codec", ["libx264", "mpeg2video"])
+def test_a_description_that_changes_part_way_is_named(codec, change, named):
+    plain = f"-c:v {codec} -colorspace bt709"
+    pieces = [lavfi(f"{n}.ts", "testsrc2=s=32x32:d=0.2", flags) for n, flags in enumerate((plain, f"{plain} {change}"))]
+    Path("a.ts").write_bytes(b"".join(Path(piece).read_bytes() for piece in pieces))
+    assert f"the {named} of a.ts has changed by frame 6" in convert("a.ts", "b.mkv", codec="ffv1")
+    assert convert("1.ts", "c.mkv", codec="ffv1") == ""
+
+
+def test_a_frame_with_another_description_is_named():
+    for number, aspect in enumerate((1, 1, 2), 1):
+        lavfi(f"{number}.png", f"color=s=8x8:d=0.04,setsar={aspect}", "-update 1")
+    assert "of 3.png differs" in convert("#.png", "a.mkv", codec="ffv1")
+    assert convert("#.png", "b.mkv", codec="ffv1", read={"last": 2}) == ""
+
+
 def test_a_frame_of_another_size_is_named_before_rendering():
     save("1.png", [0, 0, 0])
     save("2.png", np.zeros((4, 4, 3)))

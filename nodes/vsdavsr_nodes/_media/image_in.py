@@ -106,11 +106,13 @@ def read_sequence(path: Path, numbers: range, rate: Fraction | None, layer: str 
             raise InputError(f"{pattern[number]}: {sizes}")
         return header
 
-    dtypes, conventions = set[str](), set[bool]()
+    dtypes, conventions, odd_one = set[str](), set[bool](), None
     for number in numbers[:1] if pattern.digits is None else numbers:
         with opened(pattern[number]) as file:
             header = checked(number, file)
         dtypes |= header.dtypes
+        if odd_one is None and image_tags.description(header.spec) != image_tags.description(first.spec):
+            odd_one = pattern[number].name
         if header.layer.alpha is not None:
             conventions.add(image_tags.is_premultiplied(header.kind, header.spec))
         if len(conventions) > 1:
@@ -131,6 +133,9 @@ def read_sequence(path: Path, numbers: range, rate: Fraction | None, layer: str 
         blank = blank.std.SetFrameProps(_SARNum=aspect.numerator, _SARDen=aspect.denominator)
     colour = image_tags.colour_of(first_file, first.kind, first.spec)
     origin = image_tags.origin_of(first_file, first.spec, colour, blank.fps)
+    if odd_one:
+        differs = f"the colour description or pixel aspect of {odd_one} differs, and the output keeps the first frame's"
+        origin = replace(origin, unread=(*origin.unread, differs))
     if first.others and layer is None:
         others = f"only the layer {first.layer.name} of {path.name} is read; --layer takes {', '.join(first.others)}"
         origin = replace(origin, unread=(*origin.unread, others))

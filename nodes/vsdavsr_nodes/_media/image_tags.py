@@ -45,6 +45,7 @@ _NOT_TAGS = (
 )
 _EXR_PART = ("name", "type", "version", "view", "multiView")
 _TGA_PREMULTIPLIED = 4
+_ICC_HEADER = 128  # bytes
 
 
 def is_premultiplied(kind: str, spec: Any) -> bool:
@@ -70,6 +71,13 @@ def _numbers(spec: Any, name: str, count: int) -> tuple[Any, ...]:
 def _profile(spec: Any) -> bytes | None:
     profile = spec.getattribute("ICCProfile")
     return None if profile is None else bytes(profile)
+
+
+def description(spec: Any) -> tuple[object, ...]:
+    """What says how a picture's values and pixels are to be shown, for comparing frames."""
+    names = "oiio:ColorSpace", "CICP", "chromaticities", "colorInteropID", "dpx:Transfer"
+    # A profile's header has the date on which it was made.
+    return aspect_of(spec), (_profile(spec) or b"")[_ICC_HEADER:], *(repr(spec.getattribute(name)) for name in names)
 
 
 def colour_of(path: Path, kind: str, spec: Any) -> Colour:

@@ -116,7 +116,7 @@ def read_movie(path: Path, track: int | None, wanted: slice, as_fields: bool) ->
         timecode=Timecode.parse(tags.timecode, shot.clip.fps or packets.rate),
         start=shot.clock(Fraction(0)),
         plays=tags.plays,
-        unread=(*tags.unread, *[further] * (Captions.OTHER in packets.captions)),
+        unread=(*tags.unread, *packets.changes, *[further] * (Captions.OTHER in packets.captions)),
     )
     shot = replace(
         shot,

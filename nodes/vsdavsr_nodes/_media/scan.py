@@ -12,6 +12,7 @@ from vsdavsr._for_nodes import InputError
 from .._node import KnobError
 from . import avi, matroska
 from .captions import CAPTIONED_CODECS, Captions, captions_in
+from .drift import Drift
 from .limits import check_size
 from .packets import demuxed, exact, is_cover, open_movie, video_stream
 
@@ -68,6 +69,7 @@ class Scan:
     tick: Fraction
     rate: Fraction
     captions: Captions
+    changes: tuple[str, ...]  # a line for each description that does not hold throughout
 
     def fits(self, times: list[Fraction], frames: int) -> bool:
         return 0 <= len(times) - frames < self.lead + _UNDECODABLE
@@ -87,6 +89,7 @@ def scan(path: Path, track: int) -> Scan:
             raise InputError(f"{path}: the video cannot be decoded (its codec is unknown)")
         end, reached, frames, others, damaged, captions = Fraction(0), 0, 0, 0, False, Captions(0)
         durations, decoded, key, tick = dict[int, int](), set[int](), None, exact(video.time_base)
+        drift = Drift(path, video)
         captioned = video.codec_context.name in CAPTIONED_CODECS
         try:
             for packet in demuxed(path, movie, track):
@@ -97,6 +100,7 @@ def scan(path: Path, track: int) -> Scan:
                     others += 1
                     continue
                 frames, damaged = frames + 1, packet.is_corrupt
+                drift.look(packet, frames)
                 if captioned:
                     captions |= captions_in(packet)
                 if packet.pts is not None and not packet.is_discard:
@@ -125,4 +129,5 @@ def scan(path: Path, track: int) -> Scan:
             tick=tick,
             rate=exact(video.guessed_rate),
             captions=captions,
+            changes=tuple(drift.notices.values()),
         )
