@@ -8,7 +8,17 @@ from . import __version__
 from ._errors import InputError, cause_of, reported
 from ._files import ESTIMATOR, SHIPPED, locate_weights, replacing, write_whole
 from ._filter import props
-from ._options import LONGEST_WINDOW, MATRICES, MAX_FACTOR, MAX_OUTPUT_SIDE, MAX_SPEED, Options, exact_factor, refusal
+from ._options import (
+    LONGEST_WINDOW,
+    MATRICES,
+    MAX_FACTOR,
+    MAX_OUTPUT_SIDE,
+    MAX_SPEED,
+    SMALLEST_TILE,
+    Options,
+    exact_factor,
+    refusal,
+)
 from ._rates import parse_rate
 from ._suffixes import MOVIE_SUFFIXES
 
@@ -21,6 +31,7 @@ __all__ = [
     "MAX_SPEED",
     "MOVIE_SUFFIXES",
     "SHIPPED",
+    "SMALLEST_TILE",
     "InputError",
     "Options",
     "__version__",

@@ -13,6 +13,7 @@ MAX_SCALE = 4
 MAX_FACTOR = 16
 MAX_SPEED = 100  # source frames for each output frame. With motion blur, all of them are in memory at once
 MAX_OUTPUT_SIDE = 16384
+SMALLEST_TILE = 16
 LONGEST_WINDOW = 12  # in source frames. Every window of tiles divides it, and parts of a render start on its multiples
 # The names that VapourSynth's resizers use, and their H.273 codes.
 MATRICES = {
@@ -43,7 +44,7 @@ def _matrix_name(value: Any) -> Any:
 
 
 def _tile(value: int) -> int:
-    if value and value < 16:
+    if value and value < SMALLEST_TILE:
         raise ValueError
     return value
 

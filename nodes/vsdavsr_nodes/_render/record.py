@@ -7,7 +7,7 @@ from typing import Annotated, Self
 
 from pydantic import BaseModel, ConfigDict, Field, JsonValue, ValidationError, model_validator
 
-from vsdavsr._for_nodes import InputError, __version__, write_whole
+from vsdavsr._for_nodes import SMALLEST_TILE, InputError, __version__, write_whole
 
 from .._graph.compiler import one_line
 from . import format1
@@ -56,6 +56,8 @@ class _Division(_Strict):
         rising = all(a < b for a, b in pairwise(starts))
         if not (rising and starts[:1] == [frames.start] and all(start in frames for start in starts)):
             raise ValueError("its parts do not cover its frames")
+        if any(0 < tile < SMALLEST_TILE for tile in self.tiles.values()):
+            raise ValueError("a tile is too small")
         return self
 
 
