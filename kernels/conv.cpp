@@ -1,7 +1,7 @@
 // Registers the CPU's convolutions, built for each instruction set. vsdavsr/_ops/convolution.py packs their weights.
 #include "tensors.h"
 
-#ifdef __GNUC__  // without vectors, torch's own convolution is quicker
+#if defined(__GNUC__) || defined(__clang__)  // without vectors, torch's own convolution is quicker
 #include "conv_winograd.h"
 #include "cpu.h"
 

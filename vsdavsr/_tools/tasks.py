@@ -58,7 +58,7 @@ def _plainly_enlarged(clip: vs.VideoNode, scale: int, factor: int, centred: bool
 def attempted(truth: vs.VideoNode, name: str, arguments: dict[str, Any], plain: bool, folder: Path) -> vs.VideoNode:
     """`truth` is 8-bit RGB. `arguments` change the task's, for the source too. `folder` takes scratch files."""
     task = TASKS[name]
-    knobs = {"align": "center"} | task.arguments | arguments
+    knobs: dict[str, Any] = {"align": "center", **task.arguments, **arguments}
     if knobs["fps_factor"] % 1 or knobs.keys() & {"fps_num", "times", "width", "height"}:
         raise InputError("eval needs a whole --fps-factor and --scale, since it makes its input by dropping frames")
     scale, factor = knobs["scale"], int(knobs["fps_factor"])
