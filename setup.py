@@ -84,8 +84,10 @@ class Build(build_ext):
             self.compiler.initialize()
         if ext is kernels:
             torch = Path(os.environ.get("VSDAVSR_TORCH") or package("torch"))
-            ext.include_dirs.append(str(torch / "include"))
-            ext.library_dirs.append(str(torch / "lib"))
+            # conda keeps torch's headers and libraries with all the others.
+            for home in [torch] if (torch / "lib").is_dir() else [torch, Path(sys.prefix)]:
+                ext.include_dirs.append(str(home / "include"))
+                ext.library_dirs.append(str(home / "lib"))
             self.add_cuda(ext)
         else:
             signature = runpy.run_path("vsdavsr/_options.py")["plugin_signature"]()

@@ -55,7 +55,7 @@ def _vspipe() -> Finding:
         return Finding(
             "vspipe",
             " ".join(result.stderr.split())[:200],
-            f"run `{Path(program).with_name('vapoursynth')} config` once",
+            f"run `{Path(program).with_name('vapoursynth')} config` once; it needs a Python with a shared library",
         )
     return Finding("vspipe", f"{program} runs scripts")
 
