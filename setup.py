@@ -84,8 +84,8 @@ class Build(build_ext):
             self.compiler.initialize()
         if ext is kernels:
             torch = Path(os.environ.get("VSDAVSR_TORCH") or package("torch"))
-            # conda keeps torch's headers and libraries with all the others.
-            for home in [torch] if (torch / "lib").is_dir() else [torch, Path(sys.prefix)]:
+            # conda keeps torch's headers with all the others.
+            for home in [torch] if (torch / "include/torch/csrc").is_dir() else [torch, Path(sys.prefix)]:
                 ext.include_dirs.append(str(home / "include"))
                 ext.library_dirs.append(str(home / "lib"))
             self.add_cuda(ext)
