@@ -28,6 +28,7 @@ TAGS = ("color_space", "color_primaries", "color_transfer", "color_range")
 SINE = ("-f", "lavfi", "-i", "sine=d=0.5")
 
 
+@pytest.mark.slow
 def test_the_defaults(davsr, card):
     result = davsr("run", card, "out.mp4")
     out = stream("out.mp4")
@@ -44,6 +45,7 @@ def test_the_defaults(davsr, card):
     assert sorted(path.name for path in Path().iterdir()) == ["card.mkv", "out.mp4"]
 
 
+@pytest.mark.slow
 def test_lossless_output_has_the_filters_pixels(davsr, card):
     davsr("run", card, "out.mkv", *QUICK, "--codec", "ffv1", "--part-frames", 5)
     assert (video(read("out.mkv")) == video(core.davsr.STVSR(read(card), 2, 2, model="fast"))).all()
@@ -60,6 +62,7 @@ def test_lossless_output_has_the_filters_pixels(davsr, card):
         ("a.mp4", ("--codec", "av1"), "av1"),
     ],
 )
+@pytest.mark.slow
 def test_codecs_join_from_parts(davsr, card, name, flags, codec):
     result = davsr("run", card, name, *QUICK, *flags, "--part-frames", 5)
     expected = (name, "wrote", "warning: ffv1 in .avi cannot state the colour matrix")
@@ -80,6 +83,7 @@ def test_codecs_join_from_parts(davsr, card, name, flags, codec):
         (("bt2020nc", "bt2020", "smpte2084", "tv"), "yuv420p10le"),
     ],
 )
+@pytest.mark.slow
 def test_colour_tags_and_values(davsr, name, tags, pixels):
     flags = [
         word
@@ -132,6 +136,7 @@ def test_anamorphic(davsr, name):
     assert stream(name)["sample_aspect_ratio"] == "32:27"
 
 
+@pytest.mark.slow
 def test_a_phone_video_turns_once(davsr):
     make("t.mp4", codec=("-c:v", "libx264"))
     try:
@@ -146,6 +151,7 @@ def test_a_phone_video_turns_once(davsr):
 
 
 @pytest.mark.parametrize("name", ["out.mkv", "out.mp4"])
+@pytest.mark.slow
 def test_variable_rate_stays_in_step(davsr, name):
     source = make(
         "a.mkv",
@@ -217,6 +223,7 @@ def subtitles(path):
         ("out.webm", ["opus", "opus", "webvtt"]),
     ],
 )
+@pytest.mark.slow
 def test_other_streams_are_kept(davsr, rich, name, codecs):
     assert "warning" not in davsr("run", rich, name, *QUICK).err
     out = probe(name)
@@ -231,6 +238,7 @@ def test_other_streams_are_kept(davsr, rich, name, codecs):
     assert packet_times(name, "a:0")[-1] == pytest.approx(0.5, abs=0.04)
 
 
+@pytest.mark.slow
 def test_subtitles_convert_back_to_mp4_and_fonts_stay_in_mkv(davsr, rich):
     ffmpeg(
         "-i",
@@ -272,6 +280,7 @@ def test_a_trial_has_the_sound_of_its_range(davsr, rich):
 @pytest.mark.parametrize(
     ("filters", "frames"), [("r=50:d=0.48,interlace", 48), ("r=24:d=0.5,telecine,setfield=tff", 60)]
 )
+@pytest.mark.slow
 def test_interlaced_and_telecined(davsr, filters, frames):
     make("a.mkv", f"testsrc2=s=96x64:{filters}", "-field_order", "tt", "-colorspace", "bt709")
     assert "--deinterlace" in davsr("run", "a.mkv", "out.mkv", status=2).err
@@ -295,6 +304,7 @@ HALF_CLEAR = f"{TEST_CARD},format=rgba,geq=r='r(X,Y)':g='g(X,Y)':b='b(X,Y)':a='i
         ("a.%04d.png", "out.mkv"),
     ],
 )
+@pytest.mark.slow
 def test_alpha_is_kept(davsr, source, target):
     make(source, HALF_CLEAR, codec=("-c:v", "prores_ks", "-profile:v", "4444") if source == "a.mov" else ())
     davsr("run", source, target, *QUICK)
@@ -313,6 +323,7 @@ def test_losing_alpha_is_said(davsr):
 @pytest.mark.parametrize(
     ("suffix", "flags", "bits"), [("png", (), 8), ("tif", ("--datatype", 16), 16), ("dpx", ("--datatype", 10), 10)]
 )
+@pytest.mark.slow
 def test_sequences(davsr, card, suffix, flags, bits):
     davsr("run", card, f"frames/a.%03d.{suffix}", *QUICK, *flags)
     assert sorted(path.name for path in Path("frames").iterdir()) == [f"a.{n:03}.{suffix}" for n in range(1, 25)]

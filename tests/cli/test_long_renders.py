@@ -67,6 +67,7 @@ def killed(source, target="out.mkv"):
         process.send_signal(signal.SIGKILL)
 
 
+@pytest.mark.slow
 def test_a_killed_render_resumes_and_refuses_changes(davsr, film):
     source = Path(shutil.copy(film[0], "film.mkv"))
     killed(source)
@@ -98,6 +99,7 @@ def test_a_killed_render_resumes_and_refuses_changes(davsr, film):
     assert not Path("out.mkv.parts").exists()
 
 
+@pytest.mark.slow
 def test_a_sequence_resumes(davsr, film):
     killed(film[0], "out.####.png")
     first = Path("out.0001.png").stat().st_mtime_ns
@@ -106,6 +108,7 @@ def test_a_sequence_resumes(davsr, film):
     assert Path("out.0001.png").stat().st_mtime_ns == first
 
 
+@pytest.mark.slow
 def test_a_full_disk_loses_nothing(davsr, film):
     """The limit lets the parts through, and stops the joined file."""
     flags = (*FLAGS, "--codec", "ffv1")
@@ -122,6 +125,7 @@ def test_a_full_disk_loses_nothing(davsr, film):
     assert len(checksums("out.mkv")) == 144
 
 
+@pytest.mark.slow
 def test_two_renders_of_one_file_do_not_mix(davsr, film):
     with started(BIN / "davsr", "run", film[0], "out.mkv", *FLAGS) as process:
         wait_for(parts, process)
@@ -129,6 +133,7 @@ def test_two_renders_of_one_file_do_not_mix(davsr, film):
         assert "another process" in davsr("run", film[0], "out.mkv", *FLAGS, "--overwrite", status=2).err
 
 
+@pytest.mark.slow
 def test_one_bad_file_does_not_stop_a_batch(davsr, card):
     Path("in").mkdir()
     for name in ("a.mkv", "c.mkv"):
@@ -146,6 +151,7 @@ def test_one_bad_file_does_not_stop_a_batch(davsr, card):
     assert "must be a folder" in davsr("run", "in/a.mkv", "in/c.mkv", "out.mkv", status=2).err
 
 
+@pytest.mark.slow
 def test_local_workers(davsr, film):
     result = subprocess.run(
         [BIN / "davsr", "run", film[0], "out.mkv", *FLAGS, "--workers", "2"],
@@ -194,6 +200,7 @@ def cluster(tmp_path):
         yield address, add
 
 
+@pytest.mark.slow
 def test_a_lost_workers_part_is_done_again(davsr, film, cluster):
     address, add = cluster
     victim, _ = add(), add()
@@ -220,6 +227,7 @@ def test_a_worker_that_differs_is_refused(davsr, film, cluster, difference):
     )
 
 
+@pytest.mark.slow
 def test_nothing_else_needs_dask(card, tmp_path):
     code = f"""
 import sys

@@ -35,6 +35,7 @@ def beeps(path):
         ("a.avi", ("-c:v", "mpeg4", "-c:a", "adpcm_ima_wav"), "out.webm"),
     ],
 )
+@pytest.mark.slow
 def test_old_codecs(davsr, name, options, target):
     davsr("run", recording(name, *options), target, *PLAIN)
     assert len(checksums(target)) == 25
@@ -51,6 +52,7 @@ def test_old_codecs(davsr, name, options, target):
         ("ts", 1.0, 5000, 6, "out.webm"),
     ],
 )
+@pytest.mark.slow
 def test_joined_recordings_run_on_in_step(davsr, kind, sound, second_starts, channels, target):
     codecs = ("-c:v", "mpeg2video", "-bf", 2, "-c:a", "ac3")
     first = recording(f"1.{kind}", *codecs, "-ac", 2, sound=sound)
@@ -76,6 +78,7 @@ def test_damaged_sound_costs_only_itself(davsr):
 
 
 @pytest.mark.parametrize("codec", ["libx264", "mpeg2video"])
+@pytest.mark.slow
 def test_a_recording_that_starts_between_key_frames_stays_in_step(davsr, codec):
     options = ("-c:v", codec, "-g", 25, "-sc_threshold", 10**9 * (codec != "libx264"), "-c:a", "mp2", "-muxdelay", 0)
     late = "aevalsrc='0.5*sin(2764*t)*between(t,1.4,1.6)':d=2"

@@ -55,6 +55,7 @@ def test_exr_keeps_its_numbers_highlights_and_alpha(davsr, shot):
         assert (pixels.shape, pixels[50, 70, 3]) == ((64, 96, 4), 1)
 
 
+@pytest.mark.slow
 def test_ranges_rendered_apart_have_no_seam(davsr, shot):
     davsr("render", shot)
     for numbers in ("1004-1008x2", "1001-1003", "1005,1007"):
@@ -64,6 +65,7 @@ def test_ranges_rendered_apart_have_no_seam(davsr, shot):
     assert all((whole[name] == apart[name]).all() for name in whole)
 
 
+@pytest.mark.slow
 def test_movie_ranges_have_the_frames_of_the_whole(davsr, card):
     Path("g.yaml").write_text(
         "version: 1\nnodes:\n R: {class: Read, file: card.mkv}\n U: {class: STVSR, input: R, model: fast, scale: 1}\n"

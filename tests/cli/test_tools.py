@@ -22,6 +22,7 @@ def test_help_does_not_load_torch():
     assert out.endswith("False\n")
 
 
+@pytest.mark.slow
 def test_demo(davsr):
     davsr("demo", "here")
     sizes = {
@@ -36,6 +37,7 @@ def test_demo(davsr):
     assert "--overwrite" in davsr("demo", "here", status=2).err
 
 
+@pytest.mark.slow
 def test_doctor(davsr, tmp_path):
     subprocess.run([BIN / "vapoursynth", "config"], check=True, capture_output=True)
     assert [line.split(":")[0].split() for line in davsr("doctor").out.splitlines()][:4] == [
@@ -69,6 +71,7 @@ def truth(tmp_path):
 
 
 @pytest.mark.parametrize("task", ["paper", "upscale", "everyday"])
+@pytest.mark.slow
 def test_eval_scores_each_clip(davsr, truth, task):
     result, guess = (
         json.loads(davsr("eval", truth, "--task", task, "--json", "--show", show).out) for show in ("result", "x0")
@@ -109,6 +112,7 @@ def test_the_measures_on_known_errors(davsr):
     assert ssim(128 + noise, 128 - noise) < -0.9
 
 
+@pytest.mark.slow
 def test_bench_accounts_for_its_time(davsr, monkeypatch):
     """A delay that is planted in FDT must show there: once, and under no other name."""
     delay_ms, solve = 50, ops.solve

@@ -116,6 +116,7 @@ def test_generated_stubs_have_the_signature(tmp_path):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_no_argument_is_ignored(change):
     clip, base = (
         yuv(pan(length=3, size=(48, 32)), vs.YUV444P16),
@@ -132,6 +133,7 @@ def test_a_model_can_be_a_path():
     )
 
 
+@pytest.mark.slow
 def test_show_gives_every_step():
     clip, steps = (
         pan(length=3, size=(48, 32)),
@@ -191,6 +193,7 @@ FORMATS = [
     st.fractions(1, 16, max_denominator=7),
     st.data(),
 )
+@pytest.mark.slow
 def test_any_clip_gives_the_right_shape_in_any_order(format_, width, height, length, scale, factor, data):
     format_ = core.get_video_format(format_)
     size = width << format_.subsampling_w, height << format_.subsampling_h

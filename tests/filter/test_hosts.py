@@ -18,6 +18,7 @@ def watched(clip, fetched):
 
 
 @pytest.mark.parametrize("arguments", [{}, {"dedup": True}, {"tile": 16, "model": "fast"}], ids=str)
+@pytest.mark.slow
 def test_a_seek_reads_one_window_and_gives_the_pixels_of_a_linear_run(arguments):
     there = yuv(pan(length=10, size=(32, 24)))
     clip, fetched = (there + there[::-1][1:]) * 13, []
@@ -51,6 +52,7 @@ print(hashlib.sha256(b"".join(raw(futures[n].result()) for n in sorted(futures))
 """
 
 
+@pytest.mark.slow
 def test_chained_filters_give_the_same_pixels_on_any_threads():
     runs = [
         python(THREADS.format(threads=threads, torch_threads=own, step=step))
@@ -61,6 +63,7 @@ def test_chained_filters_give_the_same_pixels_on_any_threads():
 
 
 @pytest.mark.parametrize(("size", "tile"), [((200, 136), 64), ((200, 136), 96), ((130, 66), 32)])
+@pytest.mark.slow
 def test_tiles_have_no_seams(size, tile):
     clip = yuv(pan(2.6, 3, size))
     tiled, whole = (core.davsr.STVSR(clip, shutter=360, tile=side)[5:8] for side in (tile, 0))
@@ -68,6 +71,7 @@ def test_tiles_have_no_seams(size, tile):
     assert psnr(video(tiled.resize.Point(format=vs.YUV444P8)), video(whole.resize.Point(format=vs.YUV444P8)), 255) > 50
 
 
+@pytest.mark.slow
 def test_running_out_of_memory_retries_with_smaller_tiles(monkeypatch):
     clip, key = yuv(pan(length=2, size=(200, 136))), Stream.key
     expected = video(core.davsr.STVSR(clip, 2, 2, model="fast"))
@@ -82,6 +86,7 @@ def test_running_out_of_memory_retries_with_smaller_tiles(monkeypatch):
         assert psnr(video(core.davsr.STVSR(clip, 2, 2, model="fast")), expected, 255) > 45
 
 
+@pytest.mark.slow
 def test_what_is_held_does_not_grow_with_length():
     code = """
 import gc, torch
@@ -123,11 +128,13 @@ print(sum(type(x).__name__ in ("Restorer", "Key", "VideoNode") for x in gc.get_o
 """
 
 
+@pytest.mark.slow
 def test_reloading_in_fresh_environments_frees_everything():
     result = python(RELOADS)
     assert (result.returncode, result.stdout.split(), result.stderr) == (0, ["0"], "")
 
 
+@pytest.mark.slow
 def test_vspipe_feeds_ffmpeg_and_the_pipe_is_clean(card, tmp_path):
     command = ["vspipe", "-c", "y4m", "-a", f"source={card}", ROOT / "examples/restore.vpy"]
     piped = subprocess.run([*command, "-"], capture_output=True, check=True, cwd=tmp_path).stdout
@@ -169,6 +176,7 @@ def test_mpv_as_host():
         assert Fraction(frame.props["_DurationNum"], frame.props["_DurationDen"]) == Fraction(20854, 1_000_000)
 
 
+@pytest.mark.slow
 def test_without_kernels_it_warns_once_and_works(tmp_path):
     package = tmp_path / "vsdavsr"
     package.mkdir()

@@ -18,6 +18,7 @@ def exposed(speed, length, size=(96, 64)):
 
 
 @models
+@pytest.mark.slow
 def test_the_result_is_true_to_its_source_and_better_than_the_first_guess(model):
     clip, truth = exposed(2.3, 6)
     result, guess = (
@@ -62,6 +63,7 @@ def test_a_steady_pan_is_in_the_right_place(model, align, lead):
 
 @models
 @pytest.mark.parametrize("speed", [0, 0.3])
+@pytest.mark.slow
 def test_nothing_pulses(model, speed):
     luma = video(core.davsr.STVSR(yuv(pan(speed, 20, (64, 48))), model=model))[..., 0]
     # Follow the same content, so that only the filter can change the figures.
@@ -87,6 +89,7 @@ def test_awkward_sizes_have_no_rim(width, height):
 
 
 @models
+@pytest.mark.slow
 def test_letterbox_bars_stay_black(model, tmp_path):
     clip = read(make(tmp_path / "a.mkv", "testsrc2=s=96x64:r=24:d=0.5,scroll=v=0.06,pad=96:96:0:16"))
     luma = video(core.davsr.STVSR(clip, model=model))

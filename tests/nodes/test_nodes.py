@@ -35,6 +35,7 @@ def flat(tmp_path):
     return reader
 
 
+@pytest.mark.slow
 def test_a_graph_gives_the_pixels_of_the_script(card):
     from_graph = clip_of(Read(file=card), nodes.STVSR(input="0", scale=2, fps_factor=2.5, blur=0.3))
     assert list(map(raw, from_graph.frames())) == list(
@@ -65,6 +66,7 @@ def test_disable_passes_the_input(card):
     assert (video(clip_of(Read(file=card, disable=True))) == 16).all()
 
 
+@pytest.mark.slow
 def test_mix_and_mask(card, tmp_path):
     matte = Read(file=make(tmp_path / "matte.mkv", "color=white:s=48x64:d=0.04,pad=96:64", "-colorspace", "bt709"))
 
