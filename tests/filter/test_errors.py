@@ -44,7 +44,6 @@ def test_the_filter_can_be_made_in_inference_mode():
     clip, arguments = pan(length=2, size=(32, 32)), {"scale": 1, "model": "fast"}
     expected = raw(vsdavsr.stvsr(clip, **arguments).get_frame(3))
     setup._model.cache_clear()
-    setup._estimator.cache_clear()
     with torch.inference_mode():
         inside = vsdavsr.stvsr(clip, **arguments)
     assert raw(inside.get_frame(3)) == raw(vsdavsr.stvsr(clip, **arguments).get_frame(3)) == expected

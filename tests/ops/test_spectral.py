@@ -111,7 +111,14 @@ def test_only_the_first_use_reads_from_the_device_even_if_it_is_black():
     with Calls() as second:
         result = spectral.solve_checked(residual, *rest)
     assert first.arguments.keys() >= {"_local_scalar_dense", "_fft_c2c"}
-    assert second.arguments.keys() <= {"new_empty", "permute", "expand", "detach", "fft_scratch_bytes", "fft_solve"}
+    assert second.arguments.keys() <= {
+        "new_empty",
+        "new_empty_strided",
+        "expand",
+        "detach",
+        "fft_scratch_bytes",
+        "fft_solve",
+    }
     assert_solves(result, [residual, *rest])
 
 
