@@ -16,7 +16,7 @@ from .objective import Outcome
 
 _USUAL_ERROR = 0.03  # the RMS error at which `balanced` has the slope of `rms`
 _NEGLIGIBLE = 0.002  # an error or a slope of half a code value
-_MOTION = 0.3  # the weight of the flow refiner's own loss
+_MOTION = 0.3  # the weight of the flows' own loss
 _LUMA = (0.3, 0.59, 0.11, 0.0)
 
 
@@ -76,16 +76,24 @@ def _sharpness(result: Tensor, truth: Tensor, scale: int) -> Tensor:
 
 def _flicker(outcome: Outcome, batch: Batch) -> Tensor:
     """How much the error changes from frame to frame, along the motion."""
-    error, flow = outcome.keys - batch.keys, outcome.onward.flow.detach()
+    error, flow = outcome.keys - batch.keys, outcome.refined.detach()
     later = ops.blend([error[batch.clips :]], flow, torch.ones_like(flow[:, :1]), None, batch.camera.scale)
     return (squared_error(later - error[: -batch.clips], later.new_zeros(())) + _NEGLIGIBLE**2).sqrt().mean()
 
 
 def misalignment(outcome: Outcome, batch: Batch) -> Tensor:
-    """The flow refiner also learns directly, by aligning the true frames."""
-    flow, truth = outcome.onward.flow, rescale(batch.keys, batch.camera.scale, 2)
-    aligned = ops.blend([truth[batch.clips :]], flow, torch.ones_like(flow[:, :1]), None, 2)
-    return _MOTION * _charbonnier(aligned, truth[: -batch.clips])
+    """Flows also learn directly, by aligning the true frames.
+
+    Without this, the last round's can drift in ways that the tail undoes, or so far that the tail gives them up.
+    """
+    truth = rescale(batch.keys, batch.camera.scale, 2)
+    early, late = truth[: -batch.clips], truth[batch.clips :]
+    ways = (outcome.refined, early, late), (outcome.final.after, early, late), (outcome.final.before, late, early)
+    errors = [
+        _charbonnier(ops.blend([there], flow, torch.ones_like(flow[:, :1]), None, 2, 1, 2), here)
+        for flow, here, there in ways
+    ]
+    return _MOTION * (errors[0] + (errors[1] + errors[2]) / 2)
 
 
 class Loss:

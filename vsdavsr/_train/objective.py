@@ -20,7 +20,8 @@ from .batches import Batch
 class Outcome:
     keys: Tensor  # both as in Batch
     between: Tensor
-    onward: Link  # refined, across each gap
+    refined: Tensor  # field [(f - 1) * clips, 2, h, w]: the flow onward across each gap, as the refiner leaves it
+    final: Sides[Tensor]  # and both ways, as the key frames have it
 
 
 def _shifted[T: (Source, Link, Offer)](item: T, frames: int, clips: int) -> T:
@@ -29,8 +30,8 @@ def _shifted[T: (Source, Link, Offer)](item: T, frames: int, clips: int) -> T:
 
     def moved(x: Tensor) -> Tensor:
         if frames > 0:
-            return torch.cat([x[count:], x[-count:].detach()])
-        return torch.cat([x[:count].detach(), x[:-count]])
+            return torch.cat([x[count:], x[-count:]])
+        return torch.cat([x[:count], x[:-count]])
 
     return mapped(moved, item)
 
@@ -53,7 +54,8 @@ def _outcome(tail: Tail, keys: Key, onward: Link, batch: Batch) -> Outcome:
     first, second = mapped(lambda x: x[:-clips], ready), mapped(lambda x: x[clips:], ready)
     between = tail(first, second, torch.ones_like(batch.times), batch.times)[..., :height, :width]
     pictures = (rescale(picture, scale, batch.camera.scale) for picture in (keys.picture, between))
-    return Outcome(next(pictures), next(pictures), mapped(lambda x: x[:-clips], onward))
+    final = Sides(keys.flows[clips:, :2], keys.flows[:-clips, 2:])
+    return Outcome(next(pictures), next(pictures), onward.flow[:-clips], final)
 
 
 def restored(model: DAVSR, batch: Batch, dtype: torch.dtype, rounds: int) -> Outcome:
