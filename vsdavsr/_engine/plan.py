@@ -7,17 +7,18 @@ from typing import NamedTuple
 import torch
 
 from .._hardware import free_memory
-from .._options import LONGEST_WINDOW
+from .._options import LONGEST_WINDOW, MAX_FACTOR
 from .frames import GRID, Region
 from .setup import Setup
 
 MARGIN = 32  # of context around a tile
 _USABLE = 0.6  # of free memory; the rest is for the allocator's gaps, and for VapourSynth
-_FULL_HD = 1920 * 1088  # up to here, a frame may take all that is usable if it saves tiling
+# By format of weights, the pixels up to which a frame may take all that is usable, if that saves tiling: about 6 GiB.
+_WORTH_KEEPING_WHOLE = {1: 1024 * 576, 2: 1920 * 1088}
 _MOST_HOST_MEMORY = 4.25 * 2**30  # above it, a whole frame may take no more than this
 _TILE_SHARE = 0.25  # of the budget goes to the work on one tile
 _SMALL_TILE = 4 * MARGIN  # at half of this, three quarters of the work would be on margins
-_SPARE_BYTES, _MOST_SPARE = 192 << 20, 16  # for each of the caches that only save time
+_SPARE_BYTES, _MOST_SPARE = 192 << 20, 16  # for key frames that only save time
 _WINDOWS = [n for n in range(1, LONGEST_WINDOW + 1) if LONGEST_WINDOW % n == 0]
 
 
@@ -67,19 +68,21 @@ def plan(
     usable = _USABLE * memory_share * free_memory(device)
     budget = min(usable, _MOST_HOST_MEMORY) if device.type == "cpu" else usable
     streamed = costs.held + costs.work + 2 * costs.key
+    allowed = usable if pixels <= _WORTH_KEEPING_WHOLE[setup.model.size.format] else budget
     if tile is None:
         # Down to a few sizes, so that the usual drift of free memory does not change the pixels.
         side = math.sqrt(_TILE_SHARE * budget / streamed) - 2 * MARGIN
-        tile = 0 if pixels * streamed <= (usable if pixels <= _FULL_HD else budget) else max(64, int(side) // 64 * 64)
+        tile = 0 if pixels * streamed <= allowed else max(64, int(side) // 64 * 64)
     if not tile or tile >= max(whole.height, whole.width) or not setup.rounds:
-        spares = (min(_SPARE_BYTES // (pixels * cost), _MOST_SPARE) for cost in (costs.key, 16 * setup.scale**2))
-        return Plan(0, 0, device, next(spares), next(spares))
+        # Only an open shutter makes pictures wait, and each that cannot must be made twice.
+        waiting = int(max(budget - pixels * streamed, 0) / (pixels * 16 * setup.scale**2))
+        return Plan(0, 0, device, min(_SPARE_BYTES // (pixels * costs.key), _MOST_SPARE), min(waiting, MAX_FACTOR))
 
     # Key frames wait at half precision, and so do a pyramid's steps.
     regions = [part.grown(MARGIN, whole) for part in whole.tiles(tile)]
     held = sum(region.height * region.width for region in regions) * costs.held * (0.7 if setup.compact else 1)
     least = pixels * (3 * costs.key / 2 + (2 * setup.span + 5) * costs.footage)
-    if longest_window == LONGEST_WINDOW and held + least <= (1 - _TILE_SHARE) * usable:
+    if longest_window == LONGEST_WINDOW and held + least <= (1 - _TILE_SHARE) * (usable if setup.compact else allowed):
         return Plan(tile, 0, device, 0, 0)
     room = (1 - _TILE_SHARE) * budget
     if (on_host or least > room) and device.type != "cpu":
