@@ -17,7 +17,7 @@ from .footage import Footage
 from .frames import Region
 from .memo import Nearby
 from .plan import MARGIN, Plan
-from .setup import Setup, moved
+from .setup import LARGE, Setup, moved
 from .stages import stage
 from .stream import Linked, Stream
 
@@ -68,7 +68,8 @@ class Keys(ABC):
 class Streamed(Keys):
     def __init__(self, setup: Setup, footage: Footage, layout: Plan) -> None:
         super().__init__(setup, footage, layout, setup.model.restorer.tail)
-        self._stream = Stream(setup, footage, footage.whole)
+        whole = footage.whole
+        self._stream = Stream(setup, footage, whole, setup.compact and whole.height * whole.width > LARGE)
         # Format 1 makes pictures earlier, to find cuts. The estimates look one pair of frames past the links.
         pictures = 2 * setup.model.size.order + (6 if setup.model.size.format == 1 else 2)
         if layout.store.type != "cpu":  # the guards and the closing data step read a picture again, and it goes up once

@@ -13,7 +13,7 @@ from .setup import Setup
 
 MARGIN = 32  # of context around a tile
 _USABLE = 0.6  # of free memory; the rest is for the allocator's gaps, and for VapourSynth
-# By format of weights, the pixels up to which a frame may take all that is usable, if that saves tiling: about 6 GiB.
+# By format of weights, the pixels up to which a frame may take all that is usable, if that saves tiling: 5 to 7 GiB.
 _WORTH_KEEPING_WHOLE = {1: 1024 * 576, 2: 1920 * 1088}
 _MOST_HOST_MEMORY = 4.25 * 2**30  # above it, a whole frame may take no more than this
 _TILE_SHARE = 0.25  # of the budget goes to the work on one tile

@@ -11,6 +11,7 @@ from .._model.weights import Model
 from .._options import Options
 
 USUAL_DETAIL = 0.5
+LARGE = 1_000_000  # source pixels, above which memory counts for more than the last few percent of speed
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Setup:
 
     @property
     def compact(self) -> bool:
-        """Whether tiles keep their steps at half precision. Format 1 keeps the pixels that it had."""
+        """Whether tiles and large frames keep their steps at half precision. Format 1 keeps the pixels that it had."""
         return self.model.size.format > 1
 
     def values(self, *numbers: object) -> Tensor:

@@ -4,20 +4,21 @@ A round looks only `order` frames each way. So each step of each frame is comput
 while its neighbours need it: windows never overlap, and have no edges.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import torch
 from torch import Tensor
 
+from .._hardware import release_buffers
 from .._model.davsr import Neighbours
 from .._model.motion import chain
-from .._model.state import Camera, Estimate, Evidence, Key, Link, Offer, Proposal, Sides, Source, mapped
+from .._model.state import Camera, Estimate, Evidence, Key, Link, Offer, Proposal, Sides, Source
+from .._ops import pool
 from .footage import Footage
 from .frames import Region
 from .memo import Nearby
-from .setup import Setup, moved
+from .setup import LARGE, Setup, moved
 from .stages import stage
 
 
@@ -81,13 +82,23 @@ class Linked:
         return Link(*(gain.new_zeros(1, channels, *gain.shape[2:]) for channels in (2, 3)))
 
 
-def _converted(proposal: Proposal, convert: Callable[[Tensor], Tensor]) -> Proposal:
-    """With its large tensors converted. Flows need their precision."""
-    z = proposal.estimate
-    picture, hidden = convert(z.picture), None if z.hidden is None else convert(z.hidden)
-    carried = None if hidden is None or proposal.offer.carried is None else hidden[:, : proposal.offer.carried.shape[1]]
-    estimate = replace(z, picture=picture, hidden=hidden)
-    return Proposal(estimate, convert(proposal.correction), proposal.beta, Offer(picture, carried))
+def _copy(x: Tensor, dtype: torch.dtype) -> Tensor:
+    return x if x.dtype == dtype else pool.blank(x, x.shape, dtype, interleaved=True).copy_(x)
+
+
+def _halved(proposal: Proposal) -> Proposal:
+    """With its large tensors at half precision. Flows need all of theirs."""
+    z, offer = proposal.estimate, proposal.offer
+    picture, correction = (_copy(x, torch.float16) for x in (z.picture, proposal.correction))
+    hidden = None if z.hidden is None else _copy(z.hidden, torch.float16)
+    carried = None if hidden is None or offer.carried is None else hidden[:, : offer.carried.shape[1]]
+    return Proposal(replace(z, picture=picture, hidden=hidden), correction, proposal.beta, Offer(picture, carried))
+
+
+def _opened(proposal: Proposal) -> Proposal:
+    """With its own pictures in fp32 again. RVE widens the rest one by one, as it comes to them."""
+    picture, correction = (_copy(x, torch.float32) for x in (proposal.estimate.picture, proposal.correction))
+    return replace(proposal, estimate=replace(proposal.estimate, picture=picture), correction=correction)
 
 
 class Stream:
@@ -126,25 +137,28 @@ class Stream:
         # In the order of playing, so that each cache slides one way.
         order = sorted({i, *sides.before, *sides.after})[:: self._direction]
         kept = {j: self._proposals[k - 1].get(partial(self._propose, k - 1), j) for j in order}
-        offers: Neighbours = Sides(*([mapped(self._widened, kept[j].offer) for j in side] for side in sides))
+        offers: Neighbours = Sides(*([kept[j].offer for j in side] for side in sides))
         # The frame that is left behind is not needed again.
         self._proposals[k - 1].trim((order[-1] + i) / 2 + self._direction / 4, 2 * self._order)
+        if self.region.height * self.region.width > LARGE:
+            release_buffers()
         with stage("RVE"):
-            return self._model.prior_step(k - 1, self._opened(kept[i]), offers, self.evidence(i))
+            return self._model.prior_step(k - 1, _opened(kept[i]), offers, self._for_round(k, i))
 
     def proposal(self, k: int, i: int) -> Proposal:
         """Z_k+1."""
-        return self._opened(self._proposals[k].get(partial(self._propose, k), i))
+        return _opened(self._proposals[k].get(partial(self._propose, k), i))
 
     def evidence(self, i: int) -> Evidence:
         return self._evidence.get(self._gather, i)
 
-    def _widened(self, x: Tensor) -> Tensor:
-        """Back from half precision: a picture to fp32, and features to the networks' precision."""
-        return x.to(torch.float32 if x.shape[1] == 4 else self._setup.dtype) if self._compact else x
-
-    def _opened(self, proposal: Proposal) -> Proposal:
-        return _converted(proposal, self._widened) if self._compact else proposal
+    def _for_round(self, k: int, i: int) -> Evidence:
+        """A pyramid reads the features in its first round alone, so a compact stream then lets them go."""
+        evidence = self.evidence(i)
+        if self._compact and k == 1:
+            evidence = evidence if evidence.features.numel() else self._gather(i)
+            self._evidence.values[i,] = replace(evidence, features=evidence.features.new_empty(0))
+        return evidence
 
     def _propose(self, k: int, i: int) -> Proposal:
         x, evidence = self.estimate(k, i), self.evidence(i)
@@ -153,7 +167,7 @@ class Stream:
         del x
         with stage("RVE"):
             proposal = self._model.propose(k, step, evidence)
-            return _converted(proposal, Tensor.half) if self._compact else proposal
+            return _halved(proposal) if self._compact else proposal
 
     @stage("flow")
     def _gather(self, i: int) -> Evidence:

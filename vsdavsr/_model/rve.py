@@ -104,7 +104,10 @@ def _gating(
 
 
 class RVE(nn.Module):
-    """X = RVE(Z | beta). Pictures and the hidden state move `order` frames each way in each round."""
+    """X = RVE(Z | beta). Pictures and the hidden state move `order` frames each way in each round.
+
+    A stream may keep hidden states and offers at half precision, so each is widened where it is used.
+    """
 
     def __init__(self, size: Architecture, first: bool) -> None:
         """The first round has no hidden state yet. It has the source's links and bands instead."""
@@ -135,12 +138,12 @@ class RVE(nn.Module):
         present = presence(gaps, self.order)
         # Aliased detail survives only in a warp of the enlarged pictures. An innovation is what one adds to Z.
         innovations = [
-            ops.blend([offer.picture, z.picture], flow, _plus_and_minus(there, flow), None, self.scale, 1, 2)
+            ops.blend([offer.picture.float(), z.picture], flow, _plus_and_minus(there, flow), None, self.scale, 1, 2)
             for offer, flow, there in zip(offers, flows, present.split(1, 1), strict=True)
         ]
         coarse = [bands(source)] if self.fuse is None else []
         surface = self.encoder(self.extract(*self._inputs(here, innovations, coarse, evidence)))
-        hidden = self.down(surface, base=self._propagated(z, offers, flows), spend=True)
+        hidden = self.down(surface, base=self._propagated(z, offers, flows, surface.dtype), spend=True)
         hidden = self.coarse_out(self.wide(self.coarse_in(hidden)))
         surface = self.trunk(self.up(hidden, base=surface, spend=True))
 
@@ -163,13 +166,14 @@ class RVE(nn.Module):
         opening = [part for field in coarse for part in (evidence.features, _band_cues(field, source.gain, dtype))]
         return [*cells, cues, *opening]
 
-    def _propagated(self, z: Estimate, offers: list[Offer], flows: list[Tensor]) -> Tensor | None:
+    def _propagated(self, z: Estimate, offers: list[Offer], flows: list[Tensor], dtype: torch.dtype) -> Tensor | None:
         """The frame's own state, with those of its neighbours aligned to it."""
-        if self.fuse is None:
+        if self.fuse is None or z.hidden is None:
             return None
         halved = F.avg_pool2d(torch.cat(flows, 1).detach(), 2, ceil_mode=True).mul_(0.5).split(2, 1)
         states = [(offer.carried, flow) for offer, flow in zip(offers, halved, strict=True)]
-        return self.fuse(z.hidden, *(ops.deform(state, flow) for state, flow in states if state is not None))
+        aligned = [ops.deform(state.to(dtype), flow) for state, flow in states if state is not None]
+        return self.fuse(z.hidden.to(dtype), *aligned)
 
 
 def _plus_and_minus(there: Tensor, like: Tensor) -> Tensor:

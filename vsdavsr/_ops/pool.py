@@ -22,6 +22,9 @@ from torch import Tensor
 _SMALLEST = 1 << 19  # bytes; malloc does well below this
 _RANGE = 1 << 30  # of addresses, which cost nothing until they are used
 _PAGE = mmap.PAGESIZE
+_HUGE = 2 << 20  # the size of a huge page
+# Faulting gaps in again takes time, so they are given back only by a pool that holds more than this.
+_HOARD = 3 << 29
 
 
 class _Block(NamedTuple):
@@ -37,6 +40,8 @@ class _Pool:
         # A tensor may die on any thread, even in the middle of `take`, so its block only joins this queue.
         self._returned: deque[_Block] = deque()
         self._lock = threading.Lock()
+        self._touched: list[np.ndarray] = []  # for each range, which of its huge pages may be in memory
+        self._used = self._most_used = 0
 
     def take(self, size: int) -> np.ndarray:
         length = size + -size % _PAGE
@@ -47,6 +52,7 @@ class _Pool:
             whole = self._free[index]
             block = whole._replace(stop=whole.start + length)
             self._free[index : index + 1] = [whole._replace(start=block.stop)] * (block.stop < whole.stop)
+            self._touch(block)
         array = np.frombuffer(self._ranges[block.range], np.uint8, size, block.start)
         weakref.finalize(array, self._returned.append, block).atexit = False
         return array
@@ -56,11 +62,29 @@ class _Pool:
         if self._lock.acquire(blocking=False):
             self._gather()
             for block in self._free:
-                self._ranges[block.range].madvise(mmap.MADV_DONTNEED, block.start, block.stop - block.start)
+                self._give_back(block)
+            self._most_used = self._used
             self._lock.release()
 
+    def _touch(self, block: _Block) -> None:
+        """Gaps would add a quarter to the peak of a large frame. The smallest are the least likely to be of use."""
+        self._touched[block.range][block.start // _HUGE : -(-block.stop // _HUGE)] = True
+        self._used += block.stop - block.start
+        self._most_used = max(self._most_used, self._used)
+        for gap in sorted(self._free, key=lambda gap: gap.stop - gap.start):
+            if _HUGE * sum(map(np.count_nonzero, self._touched)) <= max(_HOARD, 1.03 * self._most_used):
+                break
+            self._give_back(gap)
+
+    def _give_back(self, block: _Block) -> None:
+        """Only whole huge pages, since splitting one is slow."""
+        first, last = -(-block.start // _HUGE), block.stop // _HUGE
+        if self._touched[block.range][first:last].any():
+            self._ranges[block.range].madvise(mmap.MADV_DONTNEED, first * _HUGE, (last - first) * _HUGE)
+            self._touched[block.range][first:last] = False
+
     def _grow(self, length: int) -> int:
-        size = max(_RANGE, length)
+        size = max(_RANGE, length + -length % _HUGE)
         try:
             memory = mmap.mmap(-1, size, mmap.MAP_PRIVATE)
         except OSError as error:
@@ -68,12 +92,14 @@ class _Pool:
         with contextlib.suppress(OSError):  # a kernel may have no huge pages
             memory.madvise(mmap.MADV_HUGEPAGE)
         self._ranges.append(memory)
+        self._touched.append(np.zeros(size // _HUGE, bool))
         self._free.append(_Block(len(self._ranges) - 1, 0, size))
         return len(self._free) - 1
 
     def _gather(self) -> None:
         while self._returned:
             block = self._returned.popleft()
+            self._used -= block.stop - block.start
             first = last = bisect(self._free, block)
             if first and (before := self._free[first - 1]).range == block.range and before.stop == block.start:
                 first, block = first - 1, block._replace(start=before.start)
