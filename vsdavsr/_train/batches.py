@@ -12,7 +12,7 @@ from torch import Tensor
 from .._model.dis import luma
 from .._model.state import Camera, Sides
 from .config import Config
-from .scenes import KINDS, Kind, Scene, Scenes
+from .scenes import Kind, Scene, Scenes, of_one_kind
 
 # `Model.first_guess`: from two batches of luma planes, the flows back and onward.
 Flows = Callable[[Tensor, Tensor], Sides[Tensor]]
@@ -136,6 +136,6 @@ def draw(scenes: Scenes, config: Config, first_guess: Flows, device: torch.devic
     """Scenes of one kind. A larger crop than the first takes fewer of them, so that every step costs about the same."""
     first, crop = int(rng.integers(config.scenes)), config.crops[rng.integers(len(config.crops))]
     usual, chosen = (frames * side**2 for frames, side in (config.crops[0], crop))
-    mates, count = range(first % KINDS, config.scenes, KINDS), max(round(config.batch * usual / chosen), 1)
+    mates, count = of_one_kind(first, config.scenes), max(round(config.batch * usual / chosen), 1)
     numbers = [first, *(mates[i] for i in rng.integers(len(mates), size=count - 1))]
     return collate([scenes[n] for n in numbers], scenes.kind(first), first_guess, device, crop, rng)

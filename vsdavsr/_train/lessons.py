@@ -18,7 +18,7 @@ from .._model.weights import Model
 from . import losses, objective
 from .batches import Batch, collate, draw
 from .config import Config
-from .scenes import Kind, Scene, Scenes
+from .scenes import Kind, Scene, Scenes, of_one_kind
 
 
 def _psnr(result: Tensor, truth: Tensor) -> float:
@@ -95,6 +95,12 @@ class Interpolating(Lesson[Interpolator]):
 
 
 class Estimating(Lesson[Estimator]):
+    def _scene(self, scenes: Scenes, rng: Generator) -> Scene:
+        """Worn scenes seldom have an open shutter. Drawn as they come, they teach that compression means no blur."""
+        count = self._config.scenes
+        wanted, mates = rng.choice([0, 1, *SHUTTERS]), of_one_kind(int(rng.integers(count)), count)
+        return min((scenes[mates[i]] for i in rng.integers(len(mates), size=6)), key=lambda s: abs(s.shutter - wanted))
+
     def _totals(self, network: Estimator, scenes: list[Scene], rng: Generator | None = None) -> Tensor:
         crop, scenes = self._crop(rng) if rng else None, [scene.without_truth() for scene in scenes]
         batch = collate(scenes, Kind(0, 0.0, "clean"), self._model.first_guess, self._device, crop, rng)
@@ -102,7 +108,7 @@ class Estimating(Lesson[Estimator]):
         return votes.unflatten(0, (-1, batch.clips)).sum(0)
 
     def loss(self, network: Estimator, scenes: Scenes, rng: Generator) -> Tensor:
-        chosen = [scenes[int(n)] for n in rng.integers(self._config.scenes, size=self._config.batch)]
+        chosen = [self._scene(scenes, rng) for _ in range(self._config.batch)]
         verdict = network(self._totals(network, chosen, rng))
         shutter, sigma, blur, filmed = (
             torch.tensor([float(getattr(scene, name)) for scene in chosen], device=self._device)

@@ -50,6 +50,11 @@ class Scene:
         return replace(self, source=_shrunk(self.keys.astype(np.float32) / 255, scale, 0.0))
 
 
+def of_one_kind(number: int, count: int) -> range:
+    """Those of the first `count` scenes that are of the same kind as this one."""
+    return range(number % KINDS, count, KINDS)
+
+
 def _kinds(data: Data) -> list[Kind]:
     """Each scale has its share of the kinds, and of those the worn ones have theirs, or more at a small scale."""
     shares = np.cumsum(list(data.scales.values())) / sum(data.scales.values())
