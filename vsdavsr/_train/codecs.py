@@ -59,7 +59,7 @@ def coded(video: np.ndarray, codec: str | None, **options: str) -> np.ndarray:
 
 def old_codec(rng: Generator, video: np.ndarray, harshness: float) -> np.ndarray:
     """8x8 blocks with no deblocking. `harshness` goes from 0, hard to see, to 1, a ruin."""
-    level = str(round(2 * 11**harshness))
+    level = str(round(2 * 15**harshness))
     codec = str(rng.choice(["mpeg4", "mpeg2video", "mpeg1video", "msmpeg4", "flv"], p=[0.45, 0.25, 0.1, 0.1, 0.1]))
     # A group of one is Motion JPEG or DV in all but name.
     options = {"qmin": level, "qmax": level, "g": str(rng.choice([1, 5, 12, 12, 12]))}
@@ -72,7 +72,7 @@ def new_codec(rng: Generator, video: np.ndarray, harshness: float) -> np.ndarray
     """One that smears where an old one shows blocks."""
     kind = rng.random()
     if kind < 0.72:
-        profile, unfiltered = str(rng.choice(["baseline", "main", "high", "high"])), rng.random() < 0.12
+        profile, unfiltered = str(rng.choice(["baseline", "main", "high", "high"])), rng.random() < 0.2
         options = {"x264-params": ":no-deblock=1" * unfiltered, "preset": str(rng.choice(["veryfast", "medium"]))}
         return coded(video, "libx264", crf=f"{18 + 19 * harshness:.1f}", profile=profile, **options)
     level = str(round(12 + 44 * harshness))

@@ -17,6 +17,7 @@ from .objective import Outcome
 _USUAL_ERROR = 0.03  # the RMS error at which `balanced` has the slope of `rms`
 _NEGLIGIBLE = 0.002  # an error or a slope of half a code value
 _MOTION = 0.3  # the weight of the flows' own loss
+_EDGE, _SMOOTH = 0.06, 0.012  # the slopes at which a pixel counts half as an edge, and half as smooth
 _LUMA = (0.3, 0.59, 0.11, 0.0)
 
 
@@ -54,24 +55,40 @@ def fidelity(result: Tensor, truth: Tensor, kind: str) -> Tensor:
     return (2 * _USUAL_ERROR**0.5 * (squared_error(result, truth) + _NEGLIGIBLE**2) ** 0.25).mean()
 
 
-def _slopes(picture: Tensor) -> tuple[Tensor, Tensor]:
+def _slopes(picture: Tensor, scale: int) -> Tensor:
+    """[n, 2, H, W]: of luma, across and down. At scale 4 they span two pixels, as a worn source holds nothing finer."""
     luma = (picture.permute(0, 2, 3, 1) @ picture.new_tensor(_LUMA)).unsqueeze(1)
+    luma = F.avg_pool2d(luma, 2) if scale == 4 else luma
     corner = luma[..., :-1, :-1]
-    return luma[..., :-1, 1:] - corner, luma[..., 1:, :-1] - corner
+    return torch.cat([luma[..., :-1, 1:] - corner, luma[..., 1:, :-1] - corner], 1)
 
 
-def _sharpness(result: Tensor, truth: Tensor, scale: int) -> Tensor:
-    """[n]: the difference in local gradient energy, along each axis.
+def _size(slopes: Tensor) -> Tensor:
+    return ((slopes * slopes).sum(1, keepdim=True) + (_NEGLIGIBLE / 2) ** 2).sqrt()
 
-    Unlike an error of pixels, it does not reward a soft edge when the edge's exact place is unknown. It also charges
-    for blocks and ringing where the truth is flat.
+
+def _softness(slopes: Tensor, true: Tensor) -> Tensor:
+    """[n]: the slope that is missing across the truth's edges.
+
+    An error of pixels rewards a soft edge wherever the edge's exact place is unsure; this charges for that alone. It is
+    convex, so unlike a match of gradient energy, no made-up pattern can satisfy it.
     """
+    size = _size(true)
+    missing = (size - (slopes * true).sum(1, keepdim=True) / size).relu()
+    return (missing * (size**2 / (size**2 + _EDGE**2))).mean((1, 2, 3))
 
-    def energy(slope: Tensor) -> Tensor:
-        return (F.avg_pool2d(slope * slope, max(2 * scale, 4)) + (_NEGLIGIBLE / 2) ** 2).sqrt()
 
-    across, down = ((energy(a) - energy(b)).abs() for a, b in zip(_slopes(result), _slopes(truth), strict=True))
-    return (across + down).mean((1, 2, 3)) * scale / 4
+def _dirt(result: Tensor, truth: Tensor) -> Tensor:
+    """The root of each pixel's error. Lost texture would otherwise drown the faint faults that the eye picks out."""
+    difference = (result - truth).permute(0, 2, 3, 1)
+    squares = (difference * difference) @ difference.new_full((4,), 1 / 3)
+    return 2 * _USUAL_ERROR**0.5 * (squares + (4 * _NEGLIGIBLE) ** 2).sqrt().sqrt().mean()
+
+
+def _roughness(slopes: Tensor, true: Tensor) -> Tensor:
+    """The error of slopes where the truth is smooth: blocks, bands and ringing."""
+    busy = F.avg_pool2d(_size(true), 3, 1, 1) / _SMOOTH
+    return (_size(slopes - true) / (1 + busy * busy)).mean()
 
 
 def _flicker(outcome: Outcome, batch: Batch) -> Tensor:
@@ -106,11 +123,12 @@ class Loss:
         total = sum((fidelity(*pair, config.loss) for pair in pairs), misalignment(outcome, batch))
         # 1 at the usual `detail` of 0.5. Sound footage is left alone until more than that is asked for.
         detail = batch.camera.detail
-        boldness = 2 * detail if batch.worn else (2 * detail - 1).clamp(min=0)
-        if config.sharpness:
-            for result, truth in pairs:
-                errors = _sharpness(result, truth, batch.camera.scale)
-                total = total + config.sharpness * (boldness[: len(errors)] * errors).mean()
+        boldness = 2 * detail if batch.worn else (detail - 0.5).clamp(min=0) / 2
+        if config.sharpness or config.cleanness:
+            slopes = [_slopes(picture, batch.camera.scale) for picture in pairs[0]]
+            total = total + config.sharpness * (boldness * _softness(*slopes)).mean()
+        if batch.worn and config.cleanness:
+            total = total + config.cleanness * (_dirt(*pairs[0]) + _roughness(*slopes))
         if batch.worn and config.steadiness:
             total = total + config.steadiness * _flicker(outcome, batch)
         if batch.worn and self._likeness:  # on one frame of each clip, as it costs as much as the model

@@ -17,7 +17,7 @@ from .damage import light_damage, quantise, wear
 from .takes import Studio
 
 KINDS = 100  # scenes whose numbers agree modulo this are of one kind, so they can share a batch
-_RECIPE = 3  # raise it when scenes change, so that caches are not reused
+_RECIPE = 4  # raise it when scenes change, so that caches are not reused
 # The lens blur of worn footage, at evenly spaced quantiles, in source pixels.
 _WORN_BLURS = (0.0, 0.0, 0.3, 0.4, 0.5, 0.6, 0.7, 0.7, 0.8, 0.9, 1.0, 1.2, 1.5)
 _FITTED_BLURS = (0.0, 0.25, 0.35, 0.45, 0.55, 0.7, 0.85, 1.0, 1.2, 1.5, 1.8)
@@ -112,6 +112,7 @@ class Scenes:
         take = self.studio.take(rng, kind.scale, kind.state == "worn")
         film = kind.state == "worn" and rng.random() < 0.2
         take = take.in_monochrome(rng) if film else take
+        take = take.dulled(rng) if kind.state == "worn" and rng.random() < 0.45 else take
         sharp, blur = take.exposed / 255, kind.blur
         if kind.state == "worn":
             source, ideal = wear(rng, sharp, self.data.size, kind.blur, film)

@@ -33,8 +33,15 @@ class Take:
         """Black-and-white film, perhaps tinted or faded."""
         tint = 1 - np.abs(rng.normal(0, 0.08, 3)) * (rng.random() < 0.4)
         contrast = min(rng.uniform(0.6, 1.5), 1)
-        matrix = (np.outer(rng.dirichlet([3, 6, 2]), tint) * contrast).astype(np.float32)
-        lift = np.float32(255 * (1 - contrast) * rng.random())
+        return self._graded(np.outer(rng.dirichlet([3, 6, 2]), tint) * contrast, (1 - contrast) * rng.random())
+
+    def dulled(self, rng: Generator) -> "Take":
+        """Dim or faded. A codec does far more harm to such a picture than to a crisp photograph."""
+        contrast = np.exp(rng.uniform(np.log(0.2), np.log(0.9)))
+        return self._graded(np.eye(3) * contrast, (1 - contrast) * rng.random() ** 2)
+
+    def _graded(self, matrix: np.ndarray, black: float) -> "Take":
+        matrix, lift = matrix.astype(np.float32), np.float32(255 * black)
         keys, between = ((v @ matrix + lift).round().astype(np.uint8) for v in (self.keys, self.between))
         return replace(self, exposed=self.exposed @ matrix + lift, keys=keys, between=between)
 
@@ -61,13 +68,13 @@ class Studio:
 
     def _subject(self, rng: Generator, scale: int, worn: bool) -> Texture:
         photos, kind = self.photos, rng.random() * (1 if worn else 4)
-        if kind < 0.2 and self._drawings.files:
+        if kind < 0.22 and self._drawings.files:
             return partial(cartoon, figure=self._drawings.figure, backdrop=photos.crop)
-        if 0.2 <= kind < 0.24:
+        if 0.22 <= kind < 0.25:
             return partial(screen, scale=scale, photograph=photos.crop)
         if not worn:
             return photos.crop
-        return photos.out_of_focus if kind > 0.84 else photos.crisp
+        return photos.out_of_focus if kind > 0.86 else photos.crisp
 
     def _staged(self, rng: Generator, scale: int, worn: bool) -> Take:
         subject, count = self._subject(rng, scale, worn), self._data.frames
