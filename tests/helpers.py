@@ -15,7 +15,7 @@ import vapoursynth as vs
 
 core = vs.core
 ROOT = Path(__file__).parents[1]
-FORMAT_2 = str(ROOT / "vsdavsr/weights/next.safetensors")
+FORMAT_1 = str(ROOT / "tests/stored/format-1/default.safetensors")
 BIN = Path(sys.executable).parent
 SIZE = "s=96x64:r=24:d=0.5"
 TEST_CARD = f"testsrc2={SIZE}"

@@ -14,7 +14,6 @@ from ._options import refusal
 _WEIGHTS = Path(__file__).with_name("weights")
 SHIPPED = ("default", "fast")
 ESTIMATOR = _WEIGHTS / "estimator.safetensors"
-NEWEST = _WEIGHTS / "next.safetensors"  # of format 2, and still in training
 # Windows replaces no file that is open. Virus scanners and thumbnails hold one for a moment, so that is waited out.
 _WAIT_SECONDS = (0.05, 0.1, 0.25, 0.5, 1, 2)
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import vapoursynth as vs
 
-from helpers import FORMAT_2, ROOT, blank, core, pan, planes, psnr, yuv
+from helpers import ROOT, blank, core, pan, planes, psnr, yuv
 from standin import GIB, Tally, needs_standin, plugged_in
 from vsdavsr._engine import plan as planning
 from vsdavsr._engine import restorer
@@ -24,7 +24,7 @@ from vsdavsr._options import Options
 pytestmark = [needs_standin, pytest.mark.filterwarnings("error:vsdavsr uses plain torch")]
 
 # The noise is estimated, which is as much work as estimating all three, and no count depends on what it comes to.
-USUAL = {"model": FORMAT_2, "scale": 2, "fps_factor": 2, "shutter": 180, "blur": 0, "precision": "fp32", "tile": 0}
+USUAL = {"scale": 2, "fps_factor": 2, "shutter": 180, "blur": 0, "precision": "fp32", "tile": 0}
 NOTHING_TO_UNDO = {"scale": 1, "shutter": 0, "sigma": 0}
 FORMAT_1 = {"model": str(ROOT / "tests/stored/format-1/fast.safetensors"), "sigma": 1}
 STEADY = range(3, 5)  # source frames: every kernel has been checked, and the clip's end is out of reach
@@ -164,9 +164,7 @@ def test_the_picture_is_that_of_the_cpu(card, make, changes, least):
 
 @pytest.mark.slow
 def test_a_model_that_finds_motion_at_half_size(card, tmp_path):
-    size = Architecture(
-        rve="pyramid", rounds=1, order=1, detail_scale=2, flow="coarse", motion_channels=0, tail_halved=True
-    )
+    size = Architecture(format=2, rounds=1, order=1, detail_scale=2, flow="coarse", motion_channels=0, tail_halved=True)
     save_model(new_model(size), tmp_path / "small.safetensors")
     clip, changes = pan(length=3, size=(33, 17)), {"model": str(tmp_path / "small.safetensors"), "scale": 3}
     assert likeness(samples(restored(clip, **changes), [3]), clip, [3], **changes) > SAME
@@ -214,7 +212,7 @@ def test_at_the_last_whole_frames_wait_in_host_memory(card, monkeypatch, relief)
 
 def planned(card, gibibytes, width, height, **changes):
     card.total = card.used + gibibytes * GIB
-    setup = _setup(blank(width=width, height=height), Options(model=FORMAT_2, device="cuda", **changes))
+    setup = _setup(blank(width=width, height=height), Options(device="cuda", **changes))
     return planning.plan(setup, Region(0, 0, height, width), None)
 
 

@@ -33,8 +33,8 @@ def test_a_seek_reads_one_window_and_gives_the_pixels_of_a_linear_run(arguments)
 
 
 def test_playing_computes_each_step_once(monkeypatch):
-    calls, propose = [], Stream._propose
-    monkeypatch.setattr(Stream, "_propose", lambda self, k, i: calls.append((k, i)) or propose(self, k, i))
+    calls, propose = [], Stream.proposal
+    monkeypatch.setattr(Stream, "proposal", lambda self, k, i: calls.append((k, i)) or propose(self, k, i))
     fetched = []
     list(core.davsr.STVSR(watched(yuv(pan(0.5, 30, (32, 24))), fetched), 1, 2).frames(prefetch=1))
     assert sorted(calls) == [(k, i) for k in range(3) for i in range(30)]

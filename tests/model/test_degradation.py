@@ -35,7 +35,7 @@ def fdt(operator, frames, source, alpha):
         return [operator.spread(solved, frame) for frame in frames]
     camera = Camera(*[torch.zeros(1)] * 4, operator.scale, operator._blur, False)
     still = Sides(source[:, :2], source[:, :2])
-    evidence = Evidence(analysed(source), camera, still, source)
+    evidence = Evidence(analysed(source), camera, still, source, still)
     return [davsr.fdt(Estimate(frames[0], still, source[:, :2]), evidence, alpha, 6).z.picture]
 
 

@@ -11,22 +11,27 @@ from helpers import ROOT
 from vsdavsr._errors import InputError
 from vsdavsr._files import SHIPPED, locate_weights
 from vsdavsr._model.architecture import Architecture
-from vsdavsr._model.weights import Model, load_model, new_model, new_restorer, save_model
+from vsdavsr._model.branches import Branches
+from vsdavsr._model.weights import Model, load_model, new_model, save_model
 
 SMALL = {"rounds": 2, "shared": False, "channels": 16, "branch_blocks": 1, "order": 1}
 WEIGHTS = {"format": "vsdavsr-weights", "version": "1"}
 LARGEST = {name: 512 for name in Architecture.model_fields if name.endswith("channels")}
-LARGEST |= {name: 64 for name in Architecture.model_fields if name.endswith("blocks")} | {"rounds": 8, "shared": False}
+LARGEST |= {name: 64 for name in Architecture.model_fields if name.endswith("blocks")} | {
+    "rounds": 8,
+    "shared": False,
+    "format": 2,
+}
 
 
-@pytest.mark.parametrize("rve", ["pyramid", "branches"])
-def test_a_model_describes_itself(tmp_path, rve):
-    size = Architecture(rve=rve, **SMALL)
-    model = new_model(size) if rve == "pyramid" else Model(new_restorer(size), load_model("fast").estimator)
+@pytest.mark.parametrize("format_", [1, 2])
+def test_a_model_describes_itself(tmp_path, format_):
+    size = Architecture(format=format_, **SMALL)
+    model = new_model(size) if format_ == 2 else Model(Branches(size), load_model("fast").estimator)
     save_model(model, tmp_path / "m.safetensors")
     loaded = load_model(str(tmp_path / "m.safetensors"))
     assert loaded.size == size
-    saved = (m.state_dict() if rve == "pyramid" else m.restorer.state_dict() for m in (loaded, model))
+    saved = (m.state_dict() if format_ == 2 else m.restorer.state_dict() for m in (loaded, model))
     torch.testing.assert_close(*saved, atol=2e-3, rtol=0)
 
 
@@ -36,7 +41,7 @@ def test_a_model_describes_itself(tmp_path, rve):
         ({}, "not a vsdavsr weights file"),
         (WEIGHTS | {"version": "3"}, "version '3'.*upgrade"),
         (WEIGHTS | {"architecture": '{"channels": 100000}'}, "no architecture"),
-        (WEIGHTS | {"architecture": '{"rve": "pyramid"}'}, "no architecture of format 1"),
+        (WEIGHTS | {"architecture": '{"format": 2}'}, "no architecture of format 1"),
         (WEIGHTS | {"architecture": "{}"}, "do not fit"),
     ],
 )
@@ -47,7 +52,11 @@ def test_other_files_are_refused(tmp_path, metadata, message):
 
 
 def test_a_tiny_file_cannot_ask_for_a_huge_network(tmp_path, monkeypatch):
-    save_file({"x": torch.zeros(1)}, tmp_path / "m.safetensors", WEIGHTS | {"architecture": json.dumps(LARGEST)})
+    save_file(
+        {"x": torch.zeros(1)},
+        tmp_path / "m.safetensors",
+        WEIGHTS | {"version": "2", "architecture": json.dumps(LARGEST)},
+    )
 
     def no_memory(weight, **_):
         assert weight.is_meta
@@ -59,7 +68,7 @@ def test_a_tiny_file_cannot_ask_for_a_huge_network(tmp_path, monkeypatch):
 
 STORED = (ROOT / "tests/stored/weights-1.safetensors").read_bytes()
 HEADER = 8 + struct.unpack("<Q", STORED[:8])[0]
-values = st.one_of(st.none(), st.booleans(), st.integers(-8, 40), st.floats(), st.text(max_size=8), st.just("pyramid"))
+values = st.one_of(st.none(), st.booleans(), st.integers(-8, 40), st.floats(), st.text(max_size=8))
 
 
 def with_architecture(changes):

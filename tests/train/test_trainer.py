@@ -10,7 +10,7 @@ import pytest
 import torch
 from safetensors.torch import load_file
 
-from helpers import QUICK, checksums, ffmpeg, psnr, texture, view
+from helpers import QUICK, ROOT, checksums, ffmpeg, psnr, texture, view
 from vsdavsr._files import ESTIMATOR
 from vsdavsr._model.weights import load_estimator, load_model
 from vsdavsr._train import objective
@@ -18,8 +18,11 @@ from vsdavsr._train.batches import collate
 from vsdavsr._train.config import Data, load_config
 from vsdavsr._train.growth import grown
 from vsdavsr._train.library import Photographs
-from vsdavsr._train.scenes import Scenes
+from vsdavsr._train.likeness import Likeness
+from vsdavsr._train.losses import squared_error
+from vsdavsr._train.scenes import Kind, Scenes
 
+FORMAT_1 = str(ROOT / "tests/stored/format-1/fast.safetensors")
 TINY = "data: {size: 16, frames: 3}\nscenes: 6\nvalidation_scenes: 3\ncrops: [[3, 16]]\nwarmup: 2\ndevice: cpu\n"
 
 
@@ -48,8 +51,9 @@ def train(davsr):
     return lambda *flags, status=0: davsr("train", "tiny.yaml", *flags, status=status)
 
 
+@pytest.mark.slow
 def test_training_learns_and_resumes_exactly(train, photos):
-    settings = ("validate_every=2", "scenes=1", "data.varied=false", "cache=scenes")
+    settings = ("validate_every=2", "scenes=1", "loss=rms", "sharpness=0", "data.varied=false", "cache=scenes")
     flags = ("--preset", "fast", "--photos", photos, "--steps", 44, *(f"--set={setting}" for setting in settings))
     losses = [
         float(loss) for loss in re.findall(r"loss (.*); validation: between", train(*flags, "--out", "through").err)
@@ -65,6 +69,7 @@ def test_training_learns_and_resumes_exactly(train, photos):
     )
 
 
+@pytest.mark.slow
 def test_two_processes_under_torchrun(train, photos):
     flags = ["--preset", "fast", "--photos", str(photos), "--steps", "3"]
     torchrun = [
@@ -85,11 +90,12 @@ def test_two_processes_under_torchrun(train, photos):
     assert result.returncode == 0, result.stderr
     assert result.stderr.count("the weights are") == 1
     train(*flags, "--out", "one")
-    one, two = (load_file(f"{run}/weights.safetensors")["detail.weight"] for run in ("one", "two"))
+    one, two = (load_file(f"{run}/weights.safetensors")["restorer.detail.weight"] for run in ("one", "two"))
     assert two.any()
     assert not torch.equal(one, two)  # the second process brought data of its own
 
 
+@pytest.mark.slow
 def test_the_paper_preset_reads_reds(train, reds, davsr, card):
     recipe = load_config("paper", None, [], {})
     assert (recipe.steps, recipe.batch, recipe.rate, recipe.final_rate, recipe.crops) == (
@@ -106,22 +112,48 @@ def test_the_paper_preset_reads_reds(train, reds, davsr, card):
     assert len(checksums("out.mkv")) == 10
 
 
+@pytest.mark.slow
 def test_fine_tuning_on_ones_own_movies(train, reds, davsr, card):
     Path("mine").mkdir()
     ffmpeg("-i", reds / "001/%08d.png", "-crf", 10, "mine/holiday.mp4")
     train("--start", "fast", "--footage", "mine", "--steps", 3, "--set", "data.scales={2: 1}")
-    before, after = (load_model(name).detail.weight for name in ("fast", "runs/latest/weights.safetensors"))
+    before, after = (load_model(name).restorer.detail.weight for name in ("fast", "runs/latest/weights.safetensors"))
     assert 0 < (after - before).abs().max() < 0.01
     davsr("run", card, "out.mkv", "--model", "runs/latest/weights.safetensors", *QUICK[2:])
     assert len(checksums("out.mkv")) == 24
 
 
-def test_the_estimator_trains(train, photos):
-    assert "shutter_error" in train("--preset", "estimator", "--photos", photos, "--steps", 2).err
-    assert (
-        load_estimator(Path("runs/latest/weights.safetensors")).state_dict().keys()
-        == load_estimator(ESTIMATOR).state_dict().keys()
-    )
+@pytest.mark.parametrize(
+    ("target", "mark"), [("estimator", "blur_error"), ("flow", "lost"), ("interpolator", "staged")]
+)
+def test_each_other_network_trains_and_leaves_the_rest(train, photos, reds, target, mark):
+    flags = "--preset", target, "--start", "default", "--photos", photos, "--footage", reds / "001", "--steps", 4
+    assert mark in train(*flags, "--set", "batch=2", "--set", "data.shrink=1").err
+    before, after = (load_model(name).state_dict() for name in ("default", "runs/latest/weights.safetensors"))
+    assert {name.split(".")[0] for name in before if not torch.equal(before[name], after[name])} == {target}
+
+
+def test_the_estimator_of_format_1_still_trains(train, photos):
+    train("--preset", "estimator", "--photos", photos, "--steps", 2, "--set", "version=1", "--set", "batch=2")
+    trained, shipped = (load_estimator(path) for path in (Path("runs/latest/weights.safetensors"), ESTIMATOR))
+    assert not torch.equal(trained.shutter.weight, shipped.shutter.weight)
+
+
+def test_weights_of_format_1_are_fine_tuned_as_such(train, photos):
+    train("--start", FORMAT_1, "--photos", photos, "--steps", 2)
+    assert load_model("runs/latest/weights.safetensors").size == load_model(FORMAT_1).size
+
+
+@pytest.mark.hosts
+def test_likeness_prefers_a_sharp_picture_in_the_wrong_place_to_a_soft_one():
+    """The squared error has it the other way round."""
+    sharp = view(0, size=(32, 32))
+    pictures = [sharp, view(0.3, size=(32, 32)), cv2.GaussianBlur(sharp, (0, 0), 2.2)]
+    truth, *results = (torch.from_numpy(np.pad(p, ((0, 0), (0, 0), (0, 1)))).permute(2, 0, 1)[None] for p in pictures)
+    likeness = Likeness()
+    (moved, soft), errors = (likeness(result, truth) for result in results), [squared_error(r, truth) for r in results]
+    assert errors[0] > errors[1]
+    assert likeness(truth, truth) == 0 < moved < soft
 
 
 @pytest.mark.parametrize(
@@ -146,50 +178,57 @@ def test_validation_has_photographs_of_its_own(photos):
 
 def test_scenes_cover_the_filters_range_and_match_their_truth(photos):
     scenes = Scenes(Data(photos=[photos], size=32, frames=3), False, None)
-    made = [(scenes[number], *scenes.optics(number)) for number in range(40)]
-    assert {scale for _, scale, _ in made} == {1, 2, 3, 4}
-    assert {0.0, 1.0} < {float(scene.shutter) for scene, *_ in made}
-    assert any(blur for *_, blur in made)
-    assert max(scene.sigma for scene, *_ in made) > 8
-    plain = [scene for scene, _, blur in made if not (scene.shutter or blur or scene.sigma > 0.5)]
+    made = [(scenes[number], scenes.kind(number)) for number in range(40)]
+    assert {scenes.kind(number).scale for number in range(100)} == {1, 2, 3, 4}
+    assert {0.0, 1.0} < {float(scene.shutter) for scene, _ in made}
+    assert max(scene.sigma for scene, _ in made) > 8
+    plain = [scene for scene, kind in made if kind.state == "clean" and not (scene.shutter or kind.blur)]
     assert plain
     for scene in plain:
         assert psnr(cv2.resize(scene.keys[1], (32, 32), interpolation=cv2.INTER_AREA) / 255, scene.source[1]) > 30
     assert np.array_equal(scenes[7].source, made[7][0].source)
 
 
-def test_worn_scenes_are_soft_and_damaged(photos):
-    scenes = Scenes(Data(photos=[photos], size=32, frames=3, scales={2: 1}), False, None)
-    worn, others = ([scenes[n] for n in range(50) if scenes.worn(n) == kind] for kind in (True, False))
-    assert 3 < len(worn) < 15
-    assert min(scene.sigma for scene in worn) > 0.5
-    soft, sharp = (np.median([cv2.Laplacian(s.keys[1], cv2.CV_32F).std() for s in group]) for group in (worn, others))
-    assert soft < 0.5 * sharp
+def test_a_worn_scene_has_a_sharp_truth_and_a_source_as_soft_as_its_label(photos):
+    scenes = Scenes(Data(photos=[photos], drawings=[photos], size=32, frames=3, scales={2: 1}), False, None)
+    worn, others = ([n for n in range(60) if (scenes.kind(n).state == "worn") == kind] for kind in (True, False))
+    made = {n: scenes[n] for n in range(60)}
+    assert 20 < len(worn) < 40
+    assert np.median([made[n].sigma for n in worn]) > 2
+    assert np.median([abs(made[n].blur - scenes.kind(n).blur) for n in worn]) < 0.2
+    truths = [np.median([cv2.Laplacian(made[n].keys[1], cv2.CV_32F).std() for n in group]) for group in (worn, others)]
+    assert truths[0] > 0.8 * truths[1]
 
 
-def restored(model, photos, rounds):
-    batch = collate(
-        [Scenes(Data(photos=[photos], size=32, frames=3), False, None)[0]], 0.0, "fine", torch.device("cpu")
-    )
+def restored(model, restorer, photos, rounds):
+    scene = Scenes(Data(photos=[photos], size=32, frames=3, scales={2: 1}), False, None)[0]
+    batch = collate([scene], Kind(2, 0.0, "clean"), model.first_guess, torch.device("cpu"))
     with torch.no_grad():
-        return objective.run(model, batch, torch.float32, rounds).between
+        return objective.restored(restorer, batch, torch.float32, rounds).between
 
 
-@pytest.mark.parametrize("change", [{"shared": False}, {"rounds": 4}, {"trunk_blocks": 2, "coarse_blocks": 3}])
-def test_a_grown_model_starts_where_its_weights_left_off(photos, change):
-    model = load_model("fast")
-    larger = grown(model, model.size.model_copy(update=change))
-    assert sum(p.numel() for p in larger.parameters()) > sum(p.numel() for p in model.parameters())
-    torch.testing.assert_close(*(restored(m, photos, model.size.rounds) for m in (larger, model)))
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("default", {"rounds": 4}),
+        ("default", {"trunk_blocks": 3, "coarse_blocks": 3, "repair_blocks": 3}),
+        (FORMAT_1, {"shared": False, "rounds": 3, "trunk_blocks": 1}),
+    ],
+)
+def test_a_grown_model_starts_where_its_weights_left_off(photos, name, change):
+    model = load_model(name)
+    larger = grown(model.restorer, model.size.model_copy(update=change))
+    assert sum(p.numel() for p in larger.parameters()) > sum(p.numel() for p in model.restorer.parameters())
+    torch.testing.assert_close(*(restored(model, r, photos, model.size.rounds) for r in (larger, model.restorer)))
 
 
 def test_the_data_step_can_be_left_out(photos):
     model = load_model("fast")
-    without = grown(model, model.size.model_copy(update={"data_step": False}))
-    before = restored(without, photos, 2)
-    assert not torch.allclose(before, restored(model, photos, 2), atol=1e-2)
+    without = grown(model.restorer, model.size.model_copy(update={"data_step": False}))
+    before = restored(model, without, photos, 2)
+    assert not torch.allclose(before, restored(model, model.restorer, photos, 2), atol=1e-2)
     without.schedule[-1].bias.data[:3] += 1  # the alphas
-    assert torch.equal(before, restored(without, photos, 2))
+    assert torch.equal(before, restored(model, without, photos, 2))
 
 
 @pytest.mark.parametrize("setting", ["channels=64", "coarse_blocks=0", "order=2"])

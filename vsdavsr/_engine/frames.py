@@ -9,6 +9,7 @@ import numpy as np
 from torch import Tensor
 
 GRID = 16  # tiles start on multiples of this, so chroma and the half-size networks line up
+MARGIN = 32  # of context around a tile or a strip
 
 
 @dataclass(frozen=True)

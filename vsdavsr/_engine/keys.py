@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import partial
 
 import torch
@@ -13,11 +13,12 @@ from torch.nn import functional as F
 from .._hardware import release_buffers
 from .._model.state import Key, Sides, mapped
 from .._model.tail import Tail, extrapolate
+from .compact import Compact, blank_for, paste
 from .footage import Footage
-from .frames import Region
+from .frames import MARGIN, Region
 from .memo import Nearby
-from .plan import MARGIN, Plan
-from .setup import LARGE, Setup, moved
+from .plan import Plan
+from .setup import Setup, moved
 from .stages import stage
 from .stream import Linked, Stream
 
@@ -68,13 +69,12 @@ class Keys(ABC):
 class Streamed(Keys):
     def __init__(self, setup: Setup, footage: Footage, layout: Plan) -> None:
         super().__init__(setup, footage, layout, setup.model.restorer.tail)
-        whole = footage.whole
-        self._stream = Stream(setup, footage, whole, setup.compact and whole.height * whole.width > LARGE)
+        self._stream = _stream(setup, footage, footage.whole)
         # Format 1 makes pictures earlier, to find cuts. The estimates look one pair of frames past the links.
-        pictures = 2 * setup.model.size.order + (6 if setup.model.size.format == 1 else 2)
+        pictures = 2 * setup.order + (6 if setup.model.size.format == 1 else 2)
         if layout.store.type != "cpu":  # the guards and the closing data step read a picture again, and it goes up once
             pictures = max(pictures, setup.span + 5)
-        footage.keep(pictures, 2 * setup.model.size.order + 1, layout.store)
+        footage.keep(pictures, 2 * setup.order + 1, layout.store)
 
     def _make(self, i: int) -> Key:
         return self._prepared(self._stream.key(i))
@@ -87,7 +87,7 @@ class Untouched(Keys):
         assert setup.model.interpolator is not None
         super().__init__(setup, footage, layout, setup.model.interpolator.tail)
         self._interpolator, (height, width) = setup.model.interpolator, footage.whole.reduced(footage.reduction)
-        self._linked = Linked(setup, footage, Region(0, 0, height, width), 1)
+        self._linked = Linked(setup, footage, Region(0, 0, height, width))
         footage.keep(3, 2, layout.store)
 
     @stage("flow")
@@ -147,9 +147,7 @@ class Tiled(Keys):
     def _joined(self, frames: list[int]) -> dict[int, Key]:
         whole, made = self._footage.whole, dict[int, Key]()
         for tile in whole.tiles(self.plan.tile):
-            stream = self._streams.get(tile) or Stream(
-                self._setup, self._footage, tile.grown(MARGIN, whole), self._setup.compact
-            )
+            stream = self._streams.get(tile) or _stream(self._setup, self._footage, tile.grown(MARGIN, whole))
             if self.plan.window:
                 release_buffers()  # tiles differ in size, so the gaps that they leave would add up
             else:
@@ -159,19 +157,14 @@ class Tiled(Keys):
                 if self.plan.window and self._footage.frame(i).alpha is None:
                     key = replace(key, picture=key.picture.narrow(1, 0, 3))
                 if i not in made:
-                    made[i] = mapped(partial(_blank, stream.region, whole, self.plan.store), key)
-                for field in fields(key):
-                    part = getattr(key, field.name)
-                    scale = part.shape[2] // stream.region.height
-                    tile.crop(getattr(made[i], field.name), scale).copy_(tile.within(stream.region).crop(part, scale))
+                    like = torch.empty(0, dtype=torch.float16, device=self.plan.store)
+                    made[i] = mapped(partial(blank_for, region=stream.region, whole=whole, like=like), key)
+                paste(key, stream.region, tile, made[i])
         return made
 
 
-def _blank(region: Region, whole: Region, device: torch.device, like: Tensor) -> Tensor:
-    scale = like.shape[2] // region.height
-    layout = torch.channels_last if like.stride(1) == 1 else torch.contiguous_format
-    size = 1, like.shape[1], whole.height * scale, whole.width * scale
-    return torch.empty(size, dtype=torch.float16, device=device, memory_format=layout)
+def _stream(setup: Setup, footage: Footage, region: Region) -> Stream:
+    return (Compact if setup.compact else Stream)(setup, footage, region)
 
 
 def keys_for(setup: Setup, footage: Footage, length: int, layout: Plan) -> Keys:

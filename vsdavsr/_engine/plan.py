@@ -8,12 +8,12 @@ import torch
 
 from .._hardware import free_memory
 from .._options import LONGEST_WINDOW, MAX_FACTOR
-from .frames import GRID, Region
+from .compact import STRIP
+from .frames import GRID, MARGIN, Region
 from .setup import Setup
 
-MARGIN = 32  # of context around a tile
 _USABLE = 0.6  # of free memory; the rest is for the allocator's gaps, and for VapourSynth
-# By format of weights, the pixels up to which a frame may take all that is usable, if that saves tiling: 5 to 7 GiB.
+# By format of weights, the pixels up to which a frame may take all that is usable, if that saves tiling.
 _WORTH_KEEPING_WHOLE = {1: 1024 * 576, 2: 1920 * 1088}
 _MOST_HOST_MEMORY = 4.25 * 2**30  # above it, a whole frame may take no more than this
 _TILE_SHARE = 0.25  # of the budget goes to the work on one tile
@@ -45,15 +45,16 @@ class _Costs(NamedTuple):
 
 def _costs(setup: Setup) -> _Costs:
     size, word, picture = setup.model.size, setup.dtype.itemsize, 16 * setup.scale**2
-    inner, evidence = 16 * size.inner_scale**2, 48 + 16 * size.order + 8 * word
-    if size.rve == "branches":
-        state, work = word * (size.channels + size.carried), 8 * word * size.channels + 700
-        evidence += 16 * word
-    else:
-        state, work = word * size.coarse_channels // 4, 2 * inner * size.order + word * (60 + 2 * size.channels)
-    proposal = inner + 24 + 16 * size.order + state
-    held = setup.rounds * 2 * size.order * proposal + (setup.span + size.order) * evidence
-    return _Costs(held, proposal + max(work, 3 * picture), picture + 44 + 8 * word)
+    inner, order = 16 * size.inner_scale**2, setup.order
+    proposal = inner + 24 + 16 * size.order + word * (size.channels + size.carried)
+    work, key = proposal + max(8 * word * size.channels + 700, 3 * picture), picture + 44 + 8 * word
+    if not setup.compact:
+        evidence = 48 + 16 * size.order + 24 * word
+        return _Costs(setup.rounds * 2 * order * proposal + (setup.span + order) * evidence, work, key)
+    offer = inner // (2 if setup.large else 1) + 2 * size.carried
+    waiting = offer + 20 + 8 * size.order + 2 * size.channels
+    held = setup.rounds * order * (offer + waiting) + (setup.span + order) * (16 + 20 * size.order)
+    return _Costs(held, waiting + int(work * min(1.2 * STRIP / setup.pixels, 1)), key)
 
 
 def plan(
@@ -78,11 +79,13 @@ def plan(
         waiting = int(max(budget - pixels * streamed, 0) / (pixels * 16 * setup.scale**2))
         return Plan(0, 0, device, min(_SPARE_BYTES // (pixels * costs.key), _MOST_SPARE), min(waiting, MAX_FACTOR))
 
-    # Key frames wait at half precision, and so do a pyramid's steps.
+    # Key frames wait at half precision.
     regions = [part.grown(MARGIN, whole) for part in whole.tiles(tile)]
-    held = sum(region.height * region.width for region in regions) * costs.held * (0.7 if setup.compact else 1)
+    held = sum(region.height * region.width for region in regions) * costs.held
     least = pixels * (3 * costs.key / 2 + (2 * setup.span + 5) * costs.footage)
-    if longest_window == LONGEST_WINDOW and held + least <= (1 - _TILE_SHARE) * (usable if setup.compact else allowed):
+    if longest_window == LONGEST_WINDOW and held + least <= (1 - _TILE_SHARE) * (
+        usable if setup.model.size.format > 1 else allowed
+    ):
         return Plan(tile, 0, device, 0, 0)
     room = (1 - _TILE_SHARE) * budget
     if (on_host or least > room) and device.type != "cpu":

@@ -7,11 +7,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .._model.repair import USUAL_DETAIL
 from .._model.weights import Model
 from .._options import Options
 
-USUAL_DETAIL = 0.5
-LARGE = 1_000_000  # source pixels, above which memory counts for more than the last few percent of speed
+# In source pixels. Above the first, memory counts for more than the last few percent of speed; and above the second,
+# for more than the last tenth of a dB.
+_MEDIUM, _LARGE = 200_000, 1_000_000
 
 
 @dataclass(frozen=True)
@@ -22,11 +24,17 @@ class Setup:
     device: torch.device
     dtype: torch.dtype  # of the networks
     output_scale: int  # `options.scale`, or the one that covers `width` and `height`
+    pixels: int  # of a source frame
+
+    @property
+    def order(self) -> int:
+        """How many frames each way a round looks."""
+        return self.model.size.order if self.rounds and not self.large else 1
 
     @property
     def span(self) -> int:
         """How many frames each way a key frame reaches."""
-        return max(self.model.size.order * self.rounds, 1)
+        return max(self.order * self.rounds, 1)
 
     @property
     def scale(self) -> int:
@@ -51,8 +59,12 @@ class Setup:
 
     @property
     def compact(self) -> bool:
-        """Whether tiles and large frames keep their steps at half precision. Format 1 keeps the pixels that it had."""
-        return self.model.size.format > 1
+        """Whether steps wait at half precision. Format 1 keeps the pixels that it had."""
+        return self.model.size.format > 1 and self.pixels > _MEDIUM
+
+    @property
+    def large(self) -> bool:
+        return self.compact and self.pixels > _LARGE
 
     def values(self, *numbers: object) -> Tensor:
         return moved(torch.tensor(numbers, dtype=torch.float32), self.device)

@@ -122,7 +122,7 @@ def _setup(clip: vs.VideoNode, options: Options) -> Setup:
         raise InputError(f"iterations must be 1 to {model.size.rounds} for this model, not {rounds}")
     if options.show[0] in "xz" and int(options.show[1:]) > rounds:
         raise InputError(f'{refusal("show", options.show)}: the last step is "x{rounds}"')
-    setup = Setup(model, options, rounds, device, dtype, scale)
+    setup = Setup(model, options, rounds, device, dtype, scale, clip.width * clip.height)
     return replace(setup, rounds=0) if setup.untouched and not options.iterations else setup
 
 

@@ -1,19 +1,21 @@
-"""How a source frame is prepared for the networks: its local contrast, and its coarse bands."""
+"""How a source frame is prepared for the networks: its planes, and its local contrast."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from .._ops import fused, shifted, to_features, to_fields
-from .layers import channel_sum
+from .._ops import fused, smooth, to_features, to_fields
+from .layers import channel_sum, each
 from .resampling import gaussian
 from .state import Source
 
 NEAR, FAR = 1.5, 5.0  # in source pixels: the Gaussians that hide ringing, and that hide the steps between blocks
-_FAINT = 0.03  # the least contrast that is brought up to 1, so that noise in a flat area stays small
-_FLAT = 2e-4  # with less contrast than this far around, a twentieth of an 8-bit code value, nothing is added
-_REACH = 0.5  # of the contrast
+_FAINT = 0.04  # the least contrast that is brought up to 1, so that noise in a flat area stays small
+_FLAT = 0.002  # at this contrast, half an 8-bit code value, the networks have half of their reach
+_FLAT_FAR = 2e-4  # and so has a repair, at this contrast far around
+_REACH = 0.25  # of the contrast
 
 
 def luma_of(planes: Tensor) -> Tensor:
@@ -37,12 +39,16 @@ def luma_plane(picture: Tensor) -> Tensor:
     return luma_of(to_fields(picture))
 
 
+def detail_of(planes: Tensor) -> Tensor:
+    """RGB less its local mean."""
+    rgb = planes.narrow(1, 0, 3)
+    return rgb - smooth(rgb)
+
+
 @fused
-def _energy(planes: Tensor, soft: Tensor) -> Tensor:
-    """The square of the fine detail, and of the slope, which is all that a soft edge has. As a picture."""
-    fine, green = (planes - to_fields(soft)).narrow(1, 0, 3), to_fields(soft).narrow(1, 1, 1)
-    across, down = shifted(green, 1, 0) - shifted(green, -1, 0), shifted(green, 0, 1) - shifted(green, 0, -1)
-    return to_features([channel_sum(fine * fine) / 3 + (across * across + down * down) / 2] * 4, torch.float32)
+def _energy(planes: Tensor) -> Tensor:
+    detail = detail_of(planes)
+    return channel_sum(detail * detail)
 
 
 class _Levels(NamedTuple):
@@ -52,25 +58,30 @@ class _Levels(NamedTuple):
 
 
 @fused
-def _levels(near: Tensor, far: Tensor) -> _Levels:
-    variance, wide = (to_fields(energy).narrow(1, 0, 1) for energy in (near, far))
-    norm = (variance + _FAINT**2).sqrt()
-    return _Levels(variance.sqrt(), 1 / norm, _REACH * norm * wide / (wide + _FLAT**2))
+def _levels(energy: Tensor) -> _Levels:
+    variance = smooth(energy) / 3
+    contrast, norm = variance.sqrt(), (variance + _FAINT**2).sqrt()
+    return _Levels(contrast, 1 / norm, _REACH * norm * contrast / (contrast + _FLAT))
 
 
 def analysed(picture: Tensor) -> Source:
-    """`reach` looks far around, so that it is not zero in the middle of a block or a band."""
     planes, luma = planes_of(picture)
-    energy = _energy(planes, gaussian(picture, NEAR))
-    return Source(picture, planes, luma, *_levels(gaussian(energy, NEAR), gaussian(energy, FAR)))
+    return Source(picture, planes, luma, *_levels(_energy(planes)))
 
 
 @fused
-def _bands(planes: Tensor, near: Tensor, far: Tensor) -> Tensor:
-    near, far = to_fields(near), to_fields(far)
-    return torch.cat([(near - planes).narrow(1, 0, 3), (far - near).narrow(1, 0, 3)], 1)
+def _variance(contrast: Tensor) -> Tensor:
+    """As a picture, which is what `gaussian` takes."""
+    return to_features([contrast * contrast] * 4, torch.float32)
 
 
-def bands(source: Source) -> Tensor:
-    """Field [n, 6, h, w]: the RGB that blurring by NEAR adds, and then what going on to FAR adds."""
-    return _bands(source.planes, gaussian(source.picture, NEAR), gaussian(source.picture, FAR))
+@fused
+def _reach(far: Tensor, gain: Tensor, reach: Tensor, wear: Tensor) -> Tensor:
+    variance = to_fields(far).narrow(1, 0, 1)
+    return reach + (_REACH / gain * variance / (variance + _FLAT_FAR**2) - reach) * wear
+
+
+def reaching_far(source: Source, wear: Tensor) -> Source:
+    """With a `reach` that is not zero in the middle of a block or a band."""
+    far = gaussian(_variance(source.contrast), FAR)
+    return replace(source, reach=_reach(far, source.gain, source.reach, each(wear)))

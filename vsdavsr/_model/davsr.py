@@ -91,6 +91,8 @@ class DAVSR(nn.Module, ABC):
         self.schedule = nn.Sequential(nn.Linear(5, 32), nn.Tanh(), nn.Linear(32, 2 * size.rounds + 1))
         for parameter in self.schedule[-1].parameters():
             nn.init.zeros_(parameter)
+        # A data step brings a worn source's faults back, and no round follows the last one to remove them again.
+        self.distrust = nn.Parameter(torch.tensor([0.0] * size.rounds + [0.6])) if size.repair_blocks else None
 
     def restore(self, evidence: Evidence, neighbours: Callable[[Offer], Neighbours], rounds: int) -> Key:
         """Algorithm 1, for all the frames of a clip at once."""
@@ -119,6 +121,8 @@ class DAVSR(nn.Module, ABC):
 
     def weights(self, camera: Camera) -> Schedule:
         mu, lam = self.schedule(conditions(camera)).split([self.size.rounds + 1, self.size.rounds], 1)
+        if self.distrust is not None and camera.wear is not None:
+            mu = mu + camera.wear.unsqueeze(1) * self.distrust
         variance = (camera.sigma.unsqueeze(1) ** 2 + _ROUNDING) / 255**2
         # The factors on the logarithms let a few steps of training move each over its useful range.
         alpha = _FIRST_MU * (3 * mu).exp() * variance + (_LEAST_ALPHA + blur_floor(camera.blur))
@@ -150,7 +154,7 @@ class DAVSR(nn.Module, ABC):
         """Any step, at the output's scale."""
         picture = rescale(x.picture, self.size.inner_scale, evidence.camera.scale)
         flows = torch.cat([side.narrow(1, 0, 2) for side in x.flows], 1)
-        features = evidence.features if x.surface is None else self.summary(x.surface)
+        features = evidence.features if x.hidden is None else self.summary(x.hidden)
         return Key(picture, evidence.source.planes, evidence.source.gain, flows, x.velocity, features)
 
     def _weights_of(self, camera: Camera) -> Schedule:

@@ -77,6 +77,18 @@ def blocks(channels: int, count: int) -> nn.Sequential:
     return nn.Sequential(*(ResidualBlock(channels) for _ in range(count)))
 
 
+class HalfSize(nn.Module):
+    """Residual blocks at half size."""
+
+    def __init__(self, inputs: int, channels: int, count: int, outputs: int, gain: float) -> None:
+        super().__init__()
+        self.down, self.blocks = Conv(inputs, channels, stride=2, activated=True), blocks(channels, count)
+        self.up = Conv(channels, outputs, 1, gain=gain, spread=True)
+
+    def forward(self, *parts: Tensor, base: Tensor | None = None, spend: bool = False) -> Tensor:
+        return cropped(self.up(self.blocks(self.down(*parts)), base=base, spend=spend), parts[0])
+
+
 class Halved(nn.Module):
     """Adds to features what residual blocks see at half their size, where a wide view costs a quarter as much."""
 

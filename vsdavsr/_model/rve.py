@@ -1,11 +1,6 @@
-"""RVE, the recurrent video enhancement: the learned denoiser of each round.
-
-It is a pyramid. Pictures are compared and rebuilt at the source's size, with few channels. The recurrent state and
-most of the work lie at half that size, and at a quarter it sees a whole block or band at once.
-"""
+"""RVE, the recurrent video enhancement: a branch for each direction in time, with flow-guided deformable alignment."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import torch
@@ -13,178 +8,153 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from .. import _ops as ops
-from .._ops import fused, smooth, squash, to_features, to_fields
+from .._ops import fused, to_features, to_fields
 from .architecture import Architecture
-from .contrast import bands
-from .layers import RESIDUAL_GAIN, Conv, Halved, blocks, channel_sum, each
-from .motion import presence, rates, steered, streak_cues
+from .layers import LEAK, RESIDUAL_GAIN, Conv, HalfSize, blocks, channel_sum, each, sigmoid
+from .motion import rates, steered, streak_cues
+from .repair import Repair
 from .state import DataStep, Estimate, Evidence, Offer, Proposal, Sides
 
-_CUES = 20  # that `_cues` makes, beside two for each neighbour
 # Gates multiply what the next round sees, so without a limit a rare patch could feed on itself.
 GATE_LIMIT = 2.5
-_FLOW_STEP = 0.25  # in source pixels, for a gate of 1
-_INNOVATION_GAIN = 2.0  # neighbours differ from Z by about half of what Z differs from Y
+_GROUP = 8  # channels that share a deformable offset
+_FLOW_STEP = 0.25  # in source pixels, for an output of 1
+_OUTLIER = 8  # no input or output of the network counts for more than this
 
 
-def _slope(cells: Tensor, scale: int) -> Tensor:
-    """[n, 2, h, w]: of green, across and down each cell."""
-    first, right, below, last = (cells.narrow(1, 3 * k + 1, 1) for k in (0, scale - 1, scale**2 - scale, scale**2 - 1))
-    return torch.cat([right + last - first - below, below + last - first - right], 1)
+class _Alignment(NamedTuple):
+    flows: Tensor  # field [n, 2 * order, h, w]
+    weights: Tensor  # field [n, order + 1, h, w]: of each neighbour's picture, and of the frame's own
+    offsets: Tensor  # field [n, order * 2 * groups, h, w]: where each group of each neighbour's channels is sampled
+    masks: Tensor  # field [n, order * groups, h, w]
 
 
 @fused
-def _cues(
-    dtype: torch.dtype,
-    scale: int,
-    planes: Tensor,
-    contrast: Tensor,
-    gain: Tensor,
-    correction: Tensor,
-    velocity: Tensor,
-    settings: Tensor,
-    own: Tensor,
-    *innovations: Tensor,
+def _alignment(learned: Tensor, guides: Tensor, present: Tensor, groups: int) -> _Alignment:
+    flows, weights, places, masks = [], [], [], []
+    for fields, guide, there in zip(
+        to_fields(learned).split(3 + 3 * groups, 1), guides.split(2, 1), present.split(1, 1), strict=False
+    ):
+        step, offsets, logits = fields.split([2, 2 * groups, 1 + groups], 1)
+        weight, mask = (sigmoid(logits) * there).split([1, groups], 1)
+        flows.append(guide + step * (_FLOW_STEP * there))
+        weights.append(weight)
+        places.append(torch.cat([guide.detach()] * groups, 1) + offsets)
+        masks.append(mask)
+    weights.append(-channel_sum(torch.cat(weights, 1)))
+    return _Alignment(*(torch.cat(parts, 1) for parts in (flows, weights, places, masks)))
+
+
+class _Propagated(NamedTuple):
+    features: Tensor  # features [n, channels, h, w]
+    innovation: Tensor  # picture: what the neighbours' pictures add to Z
+    flows: Tensor  # field [n, 2 * order, h, w]
+
+
+class Branch(nn.Module):
+    """Propagation from one direction: aligns the nearest frames on that side, and fuses them."""
+
+    def __init__(self, size: Architecture) -> None:
+        super().__init__()
+        self.groups, self.scale = size.carried // _GROUP, size.inner_scale
+        self.compare = Conv((1 + size.order) * size.carried + 8, size.carried, 1, activated=True)
+        self.context = Conv(size.carried, size.carried, activated=True)
+        self.offsets = Conv(size.carried, size.order * (3 + 3 * self.groups), gain=0.0)
+        self.fuse = Conv(
+            size.channels + size.order * size.carried + 3 * self.scale**2, size.channels, 1, activated=True
+        )
+        self.blocks = blocks(size.channels, size.branch_blocks)
+
+    def forward(self, here: Proposal, others: Sequence[Offer], evidence: Evidence, side: int) -> _Propagated:
+        guides, present = here.estimate.flows[side], each((evidence.camera.gaps.select(1, side) != 0).float())
+        states = [other.carried for other in others]
+        guided = [ops.deform(state, flow.detach()) for state, flow in zip(states, guides.split(2, 1), strict=True)]
+        compared = self.compare(here.carried, *guided, evidence.cues[side])
+        found = _alignment(self.offsets(self.context(compared)), guides, present, self.groups)
+        del guided, compared
+        aligned = map(ops.deform, states, found.offsets.split(2 * self.groups, 1), found.masks.split(self.groups, 1))
+        # Aliased detail survives only in a warp of the enlarged pictures, so they are aligned too.
+        pictures = [offer.picture for offer in (*others, here.offer)]
+        innovation = ops.blend(pictures, found.flows, found.weights, None, self.scale)
+        cells = ops.pack(innovation, 2 * evidence.source.gain, None, self.scale, here.carried.dtype)
+        return _Propagated(self.blocks(self.fuse(here.estimate.hidden, *aligned, cells)), innovation, found.flows)
+
+
+@fused
+def _conditions(
+    correction: Tensor, velocity: Tensor, gain: Tensor, shutter: Tensor, beta: Tensor, dtype: torch.dtype
 ) -> Tensor:
-    """The source's detail, the settings, what FDT changed, the motion blur, and how each neighbour is misaligned."""
-    (sigma, beta, shutter, constants), rgb = settings.split([1, 1, 1, 6], 1), planes.narrow(1, 0, 3)
-    noise, slope = sigma / 255 * gain, _slope(to_fields(own), scale)
-    # The step of Lucas and Kanade, pixel by pixel: a product that convolutions would be slow to learn.
-    slope = slope / (channel_sum(slope * slope) + 0.25)
-    greens = [to_fields(cells).split(3, 1) for cells in innovations]
-    steps = [squash(slope * (sum(c.narrow(1, 1, 1) for c in cells) * (2 / scale**2))) for cells in greens]
-    return to_features(
-        [
-            2 * (rgb - smooth(rgb)) * gain,
-            contrast * gain,
-            4 * noise / (1 + noise),
-            beta * gain,
-            constants,
-            2 * shutter - 1,
-            2 * squash(to_fields(correction).narrow(1, 0, 3) * (4 * gain)),
-            *streak_cues(velocity, shutter),
-            *steps,
-        ],
-        dtype,
-    )
-
-
-@fused
-def _band_cues(coarse: Tensor, gain: Tensor, dtype: torch.dtype) -> Tensor:
-    return to_features([4 * squash(coarse * gain)], dtype)
+    """What the data step changed, the motion blur, and beta."""
+    change = (to_fields(correction).narrow(1, 0, 3) * (4 * gain)).clamp(-_OUTLIER, _OUTLIER)
+    return to_features([change, *streak_cues(velocity.detach(), shutter), beta * gain], dtype)
 
 
 class _Gated(NamedTuple):
-    weights: Tensor  # field [n, 1 + neighbours, h, w]: of Z, and of each neighbour's innovation
-    offset: Tensor  # field [n, 4, h, w]: a second helping of FDT's correction, and of the bands
-    before: Tensor  # field [n, 2 * order, h, w]: better flows
-    after: Tensor
+    weights: Tensor  # field [n, 3, h, w]: of Z, and of both branches' innovations
+    offset: Tensor  # field [n, 4, h, w]: a second helping of FDT's correction
     velocity: Tensor  # field [n, 2, h, w]
 
 
 @fused
 def _gating(
-    gates: Tensor, correction: Tensor, before: Tensor, after: Tensor, rates: Tensor, present: Tensor, *coarse: Tensor
+    gates: Tensor, correction: Tensor, before: Tensor, after: Tensor, rates: Tensor, *smoothing: Tensor
 ) -> _Gated:
-    count = present.shape[1]
-    sizes = [count, 2 * count, 1, 5, 2]
-    shares, steps, boost, steering, smoothing = to_fields(gates).clamp(-GATE_LIMIT, GATE_LIMIT).split(sizes, 1)
-    flows = [
-        flow + step * (_FLOW_STEP * there)
-        for flow, step, there in zip(
-            torch.cat([before, after], 1).split(2, 1), steps.split(2, 1), present.split(1, 1), strict=True
-        )
-    ]
-    before, after = torch.cat(flows[: count // 2], 1), torch.cat(flows[count // 2 :], 1)
-    rgb, alpha = (boost * to_fields(correction)).split([3, 1], 1)
-    for field in coarse:
-        rgb = sum((band * gate for band, gate in zip(field.split(3, 1), smoothing.split(1, 1), strict=True)), rgb)
-    weights = torch.cat([0 * boost.detach() + 1, 0.3 / count + 0.25 * shares], 1)
-    return _Gated(weights, torch.cat([rgb, alpha], 1), before, after, steered(before, after, rates, steering))
+    """`smoothing` is a repair's, if there is one."""
+    shares, boost, steering = to_fields(gates).clamp(-GATE_LIMIT, GATE_LIMIT).split([2, 1, 5], 1)
+    kept, offset = 0 * boost.detach() + 1, boost * to_fields(correction)
+    if smoothing:
+        kept, offset = kept - smoothing[0], offset + smoothing[1]
+    return _Gated(torch.cat([kept, 0.25 + 0.5 * shares], 1), offset, steered(before, after, rates, steering))
 
 
 class RVE(nn.Module):
-    """X = RVE(Z | beta). Pictures and the hidden state move `order` frames each way in each round.
+    """X = RVE(Z | beta). The hidden state passes from round to round, and moves `order` frames each way in each."""
 
-    A stream may keep hidden states and offers at half precision, so each is widened where it is used.
-    """
-
-    def __init__(self, size: Architecture, first: bool) -> None:
-        """The first round has no hidden state yet. It has the source's links and bands instead."""
+    def __init__(self, size: Architecture) -> None:
         super().__init__()
-        self.scale, self.order, self.carried = size.inner_scale, size.order, size.carried
-        cells, neighbours, coarse = 3 * self.scale**2, 2 * size.order, size.coarse_channels
-        inputs = cells * (1 + neighbours) + _CUES + 2 * neighbours + 14 * first
-        self.extract = Conv(inputs, size.channels, 1, activated=True)
-        self.encoder = blocks(size.channels, size.branch_blocks)
-        self.fuse = None if first else Conv(coarse + neighbours * size.carried, coarse, 1, gain=0.5)
-        self.down = Conv(size.channels, coarse, 2, 2)
-        self.coarse_in = blocks(coarse, size.coarse_blocks // 2)
-        self.wide = Halved(coarse, size.wide_channels, size.wide_blocks) if size.wide_blocks else nn.Identity()
-        self.coarse_out = blocks(coarse, size.coarse_blocks - size.coarse_blocks // 2)
-        self.up = Conv(coarse, size.channels, 1, gain=2 * RESIDUAL_GAIN, spread=True)
+        self.scale = size.inner_scale
+        self.extract = Conv(size.channels + 16 + 3 * self.scale**2, size.channels, 1)
+        self.widen = Conv(size.channels, size.channels)
+        self.carry = Conv(size.channels, size.carried, 1)
+        # Time has no preferred direction, so forward and backward propagation share their weights.
+        self.branch = Branch(size)
+        self.merge = Conv(2 * size.channels, size.channels, 1, gain=0.5)
+        self.coarse = (
+            HalfSize(size.channels, size.coarse_channels, size.coarse_blocks, size.channels, RESIDUAL_GAIN)
+            if size.coarse_blocks
+            else None
+        )
         self.trunk = blocks(size.channels, size.trunk_blocks)
-        self.detail = Conv(size.channels, cells, 1, gain=0.0)
-        self.gates = Conv(size.channels, 3 * neighbours + 8, 1, gain=0.0)
+        self.detail = Conv(size.channels, 3 * self.scale**2, 1, gain=0.0)
+        self.gates = Conv(size.channels, 8, 1, gain=0.0)
+        self.repair = Repair(size) if size.repair_blocks else None
 
     def propose(self, step: DataStep, beta: Tensor, evidence: Evidence) -> Proposal:
-        z = replace(step.z, surface=None)
-        carried = None if z.hidden is None else z.hidden.narrow(1, 0, self.carried)
-        return Proposal(z, step.correction, beta, Offer(z.picture, carried))
+        """Takes features from Z and beta."""
+        z, source, dtype, shutter = step.z, evidence.source, evidence.features.dtype, evidence.camera.shutter
+        conditions = _conditions(step.correction, z.velocity, source.gain, each(shutter), each(beta), dtype)
+        cells = ops.pack(z.picture, source.gain, source.planes, self.scale, dtype)
+        hidden = z.hidden
+        if hidden is None:
+            hidden = cells.new_zeros(cells.shape[0], *cells.shape[2:], self.widen.in_channels).permute(0, 3, 1, 2)
+        extracted = self.extract(hidden, evidence.features, conditions, cells)
+        features = self.widen(F.leaky_relu(extracted, LEAK), base=extracted, spend=True)
+        return Proposal(Estimate(z.picture, z.flows, z.velocity, features), step.correction, beta, self.carry(features))
 
     def enhance(self, here: Proposal, others: Sides[Sequence[Offer]], evidence: Evidence) -> Estimate:
-        z, source, gaps = here.estimate, evidence.source, evidence.camera.gaps
-        offers, flows = [*others.before, *others.after], [flow for side in z.flows for flow in side.split(2, 1)]
-        present = presence(gaps, self.order)
-        # Aliased detail survives only in a warp of the enlarged pictures. An innovation is what one adds to Z.
-        innovations = [
-            ops.blend([offer.picture.float(), z.picture], flow, _plus_and_minus(there, flow), None, self.scale, 1, 2)
-            for offer, flow, there in zip(offers, flows, present.split(1, 1), strict=True)
-        ]
-        coarse = [bands(source)] if self.fuse is None else []
-        surface = self.encoder(self.extract(*self._inputs(here, innovations, coarse, evidence)))
-        hidden = self.down(surface, base=self._propagated(z, offers, flows, surface.dtype), spend=True)
-        hidden = self.coarse_out(self.wide(self.coarse_in(hidden)))
-        surface = self.trunk(self.up(hidden, base=surface, spend=True))
-
-        gated = _gating(self.gates(surface), here.correction, *z.flows, rates(gaps), present, *coarse)
-        picture = ops.blend([z.picture, *innovations], None, gated.weights, gated.offset, self.scale)
-        del innovations
-        picture = ops.unpack(self.detail(surface), source.reach, picture, self.scale)
-        return Estimate(picture, Sides(gated.before, gated.after), gated.velocity, hidden, surface)
-
-    def _inputs(
-        self, here: Proposal, innovations: list[Tensor], coarse: list[Tensor], evidence: Evidence
-    ) -> list[Tensor]:
-        z, source, camera, dtype = here.estimate, evidence.source, evidence.camera, evidence.features.dtype
-        gain = _INNOVATION_GAIN * source.gain
-        cells = [ops.pack(z.picture, gain, source.planes, self.scale, dtype)]
-        cells += [ops.pack(picture, gain, None, self.scale, dtype) for picture in innovations]
-        settings = torch.cat([each(camera.sigma), each(here.beta), each(camera.shutter), constants(evidence)], 1)
-        fields = source.planes, source.contrast, source.gain, here.correction, z.velocity.detach(), settings
-        cues = _cues(dtype, self.scale, *fields, *(part.detach() for part in cells))
-        opening = [part for field in coarse for part in (evidence.features, _band_cues(field, source.gain, dtype))]
-        return [*cells, cues, *opening]
-
-    def _propagated(self, z: Estimate, offers: list[Offer], flows: list[Tensor], dtype: torch.dtype) -> Tensor | None:
-        """The frame's own state, with those of its neighbours aligned to it."""
-        if self.fuse is None or z.hidden is None:
-            return None
-        halved = F.avg_pool2d(torch.cat(flows, 1).detach(), 2, ceil_mode=True).mul_(0.5).split(2, 1)
-        states = [(offer.carried, flow) for offer, flow in zip(offers, halved, strict=True)]
-        aligned = [ops.deform(state.to(dtype), flow) for state, flow in states if state is not None]
-        return self.fuse(z.hidden.to(dtype), *aligned)
-
-
-def _plus_and_minus(there: Tensor, like: Tensor) -> Tensor:
-    return torch.cat([there, -there], 1).expand(-1, -1, 1, like.shape[3]).contiguous().expand_as(like)
-
-
-def constants(evidence: Evidence) -> Tensor:
-    """[n, 6, 1, 1], each about ±1: the lens, the scale, the boldness, the noise, and whether each side has a frame."""
-    camera = evidence.camera
-    fixed = [
-        torch.full_like(camera.sigma, value) for value in (4 * camera.blur / (1 + camera.blur), camera.scale - 3.0)
-    ]
-    varying = [2 * camera.detail - 1, 3 * camera.sigma / (camera.sigma + 4) - 1]
-    return torch.cat([each(torch.stack(fixed + varying, 1)), presence(camera.gaps, 1) - 1], 1)
+        """Propagates from both directions, and rebuilds the frame."""
+        past, future = (self.branch(here, offers, evidence, side) for side, offers in enumerate(others))
+        hidden = self.merge(past.features, future.features, base=here.estimate.hidden)
+        pictures, flows = [here.estimate.picture, past.innovation, future.innovation], Sides(past.flows, future.flows)
+        del past, future
+        if self.coarse is not None:
+            hidden = self.coarse(hidden, base=hidden, spend=True)
+        hidden, smoothing = (
+            self.repair(hidden, evidence) if self.repair and evidence.camera.wear is not None else (hidden, ())
+        )
+        hidden = self.trunk(hidden)
+        gated = _gating(self.gates(hidden), here.correction, *flows, rates(evidence.camera.gaps), *smoothing)
+        picture = ops.blend(pictures, None, gated.weights, gated.offset, self.scale)
+        picture = ops.unpack(self.detail(hidden).clamp(-_OUTLIER, _OUTLIER), evidence.source.reach, picture, self.scale)
+        state = 0.5 * hidden  # so that it does not grow from round to round
+        return Estimate(picture, flows, gated.velocity, state)

@@ -6,8 +6,8 @@ networks' precision. Colours go from 0 to 1. Flows are (x, y), in source pixels.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
-from typing import NamedTuple
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import NamedTuple, cast
 
 from torch import Tensor
 
@@ -61,6 +61,7 @@ class Camera:
     scale: int  # of the finished key frames
     blur: float  # the lens: a Gaussian's standard deviation, in source pixels
     exposed: bool  # whether any shutter is above 0
+    wear: Tensor | None = None  # [n]: how much of the repair to apply, 0 to 1; None if that is 0 for all
     schedule: list[Schedule] = field(default_factory=list, init=False)  # empty until a model has worked it out
 
 
@@ -71,7 +72,8 @@ class Evidence:
     source: Source
     camera: Camera
     flows: Sides[Tensor]  # fields [n, 2 * order, h, w]; zero where there is no neighbour
-    features: Tensor  # features [n, 8, h, w]: what the design of RVE takes from the source and its links
+    features: Tensor  # features [n, 8, h, w]: the source's fine detail, its noise and the settings
+    cues: Sides[Tensor]  # features [n, 8, h, w]: those of the links to two neighbours, and whether they are there
 
 
 @dataclass(frozen=True)
@@ -81,8 +83,7 @@ class Estimate:
     picture: Tensor  # picture [n, 4, h * s, w * s]
     flows: Sides[Tensor]  # as in Evidence, but as the last round left them
     velocity: Tensor  # field [n, 2, h, w]: in source pixels for each unit of time
-    hidden: Tensor | None = None  # features: the recurrent state, which the next round starts from
-    surface: Tensor | None = None  # features [n, channels, h, w]: what the picture was rebuilt from
+    hidden: Tensor | None = None  # features [n, channels, h, w]: the recurrent state, which the next round starts from
 
 
 class DataStep(NamedTuple):
@@ -95,7 +96,7 @@ class Offer:
     """What a frame shows its neighbours in a round."""
 
     picture: Tensor  # Z
-    carried: Tensor | None  # features, with `carried` channels
+    carried: Tensor  # features [n, carried, h, w]
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,11 @@ class Proposal:
     estimate: Estimate
     correction: Tensor  # as in DataStep
     beta: Tensor  # [n]: the noise level at which RVE denoises
-    offer: Offer
+    carried: Tensor  # as in Offer
+
+    @property
+    def offer(self) -> Offer:
+        return Offer(self.estimate.picture, self.carried)
 
 
 @dataclass(frozen=True)
@@ -120,7 +125,24 @@ class Key:
     features: Tensor  # features [n, 8, h, w]
 
 
-def mapped[T: (Source, Link, Key, Offer)](function: Callable[[Tensor], Tensor], item: T) -> T:
-    """The same state, with `function` applied to each of its tensors."""
-    values = (getattr(item, entry.name) for entry in fields(item))
-    return type(item)(*(None if value is None else function(value) for value in values))  # type: ignore[arg-type]
+def mapped[T](function: Callable[[Tensor], Tensor], item: T) -> T:
+    """The same records and lists, with `function` applied to each tensor in them that has pixels."""
+    if isinstance(item, Tensor):
+        return cast(T, function(item) if item.dim() == 4 else item)
+    if isinstance(item, list | tuple):
+        parts = [mapped(function, part) for part in item]
+        return cast(T, parts) if isinstance(item, list) else type(item)(*parts)
+    if is_dataclass(item) and not isinstance(item, type):
+        return type(item)(*(mapped(function, getattr(item, entry.name)) for entry in fields(item)))
+    return item
+
+
+def tensors_of(item: object) -> list[Tensor]:
+    found: list[Tensor] = []
+
+    def note(x: Tensor) -> Tensor:
+        found.append(x)
+        return x
+
+    mapped(note, item)
+    return found

@@ -20,12 +20,12 @@ from .._errors import InputError
 from .._files import ESTIMATOR, locate_weights, write_whole
 from . import dis
 from .architecture import Architecture
+from .branches import Branches
 from .davsr import DAVSR
 from .estimator import Estimator, ShotEstimator
+from .estimator1 import Estimator1
 from .flow import Flow
-from .format1 import Branches, Estimator1
 from .interpolator import Interpolator
-from .pyramid import Pyramid
 from .state import Sides
 
 VERSION = 2  # the newest, of weights and of checkpoints
@@ -53,13 +53,9 @@ class Model(nn.Module):
         return self.flow(first.to(device), second.to(device), max(math.ceil(halvings), self.size.flow == "coarse"))
 
 
-def new_restorer(size: Architecture) -> DAVSR:
-    return Branches(size) if size.rve == "branches" else Pyramid(size)
-
-
 def new_model(size: Architecture) -> Model:
     """Untrained, of format 2."""
-    return Model(Pyramid(size), ShotEstimator(), Flow(), Interpolator())
+    return Model(Branches(size), ShotEstimator(), Flow(), Interpolator())
 
 
 class Stored(NamedTuple):

@@ -71,6 +71,8 @@ class _Pool:
         self._touched[block.range][block.start // _HUGE : -(-block.stop // _HUGE)] = True
         self._used += block.stop - block.start
         self._most_used = max(self._most_used, self._used)
+        if 2 * self._most_used < _HOARD:  # counting pages would slow small frames
+            return
         for gap in sorted(self._free, key=lambda gap: gap.stop - gap.start):
             if _HUGE * sum(map(np.count_nonzero, self._touched)) <= max(_HOARD, 1.03 * self._most_used):
                 break

@@ -14,7 +14,7 @@ from vsdavsr_nodes import Read
 from vsdavsr_nodes._for_commands import Compiler
 
 from .._engine.display import flow_picture, residual_picture
-from .._engine.frames import Region
+from .._engine.frames import MARGIN, Region
 from .._engine.stream import Stream
 from .._errors import InputError
 from .._filter import frames
@@ -64,7 +64,7 @@ def explanation(path: Path, number: int | None, arguments: dict[str, Any]) -> np
     }
     height, width = min(_LARGEST[0], clip.height), min(_LARGEST[1], clip.width)
     shown = Region((clip.height - height) // 2, (clip.width - width) // 2, height, width)
-    region, i = shown.grown(32, footage.whole), footage.shots.shown(number - shot.first)
+    region, i = shown.grown(MARGIN, footage.whole), footage.shots.shown(number - shot.first)
     stream, shown, side = (Stream(setup, footage, region), shown.within(region), max(_PANE, width * setup.output_scale))
     evidence = stream.evidence(i)
     alphas, betas = (values[0].tolist() for values in model.weights(evidence.camera))

@@ -10,6 +10,7 @@ from numpy.random import Generator
 from torch import Tensor
 
 from .._model.dis import luma
+from .._model.repair import USUAL_DETAIL, wear
 from .._model.state import Camera, Sides
 from .config import Config
 from .scenes import Kind, Scene, Scenes, of_one_kind
@@ -105,7 +106,10 @@ def collate(
         sigma *= rng.lognormal(0, 0.2, clips) * np.where(sigma < 0.4, rng.choice([0, 1, 1, 2, 3], clips), 1)
         doubt = 0.2 * (rng.random() < 0.5) if kind.state != "clean" else 0.1 * (rng.random() < 0.15)
         shutter = (shutter + rng.normal(0, doubt, clips)).clip(0, 1)
-    details = rng.uniform(-0.1, 1.1, clips).clip(0, 1) if rng else np.full(clips, detail)
+    # Sound footage is seldom asked for more than the usual detail, which is where it starts to cost more.
+    most = 1.1 if rng and (kind.state == "worn" or rng.random() < 0.12) else USUAL_DETAIL
+    details = rng.uniform(-0.1, most, clips).clip(0, 1) if rng else np.full(clips, detail)
+    worn = wear(sigma, kind.blur, details)
     steps = np.array([[-1, -2], [1, 2]])
     places = np.arange(frames)[:, None, None] + steps
     gaps = np.repeat(steps * ((places >= 0) & (places < frames)), clips, 0)
@@ -126,7 +130,14 @@ def collate(
         _pictures(between, 255).to(device),
         joined(times),
         Camera(
-            next(settings), next(settings), next(settings), tensor(gaps), kind.scale, kind.blur, bool(shutter.any())
+            next(settings),
+            next(settings),
+            next(settings),
+            tensor(gaps),
+            kind.scale,
+            kind.blur,
+            bool(shutter.any()),
+            tensor(np.tile(worn, frames)) if worn.any() else None,
         ),
         kind.state == "worn",
     )

@@ -55,7 +55,8 @@ class Restoring(Lesson[DAVSR]):
         batch, rounds = draw(scenes, self._config, self._model.first_guess, self._device, rng), network.size.rounds
         if rounds > 1 and rng.random() < self._config.fewer_rounds:
             rounds = int(rng.integers(1, rounds))
-        return self._loss(objective.restored(network, batch, self._dtype, rounds), batch)
+        far = network.size.format == 1 or rng.random() > self._config.fewer_rounds
+        return self._loss(objective.restored(network, batch, self._dtype, rounds, far), batch)
 
     def metrics(self, network: DAVSR, scenes: Scenes) -> dict[str, float]:
         """PSNR at a `detail` of 0: of key frames, of the frames between, and of both by kind of scene."""

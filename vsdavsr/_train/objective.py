@@ -24,7 +24,7 @@ class Outcome:
     final: Sides[Tensor]  # and both ways, as the key frames have it
 
 
-def _shifted[T: (Source, Link, Offer)](item: T, frames: int, clips: int) -> T:
+def _shifted[T](item: T, frames: int, clips: int) -> T:
     """Of the frames that far away. Where the clip ends, a frame stands in for its own neighbour."""
     count = abs(frames) * clips
 
@@ -58,11 +58,17 @@ def _outcome(tail: Tail, keys: Key, onward: Link, batch: Batch) -> Outcome:
     return Outcome(next(pictures), next(pictures), onward.flow[:-clips], final)
 
 
-def restored(model: DAVSR, batch: Batch, dtype: torch.dtype, rounds: int) -> Outcome:
+def restored(model: DAVSR, batch: Batch, dtype: torch.dtype, rounds: int, far: bool = True) -> Outcome:
+    """Without `far`, a round looks one frame each way, as it does for large frames."""
     clips, order, source = batch.clips, model.size.order, model.source(batch.source)
 
     def neighbours(offer: Offer) -> Neighbours:
-        return Sides(*([_shifted(offer, sign * (1 + i), clips) for i in range(order)] for sign in (-1, 1)))
+        return Sides(
+            *(
+                [_shifted(offer, sign * (1 + i), clips) if far or not i else offer for i in range(order)]
+                for sign in (-1, 1)
+            )
+        )
 
     def linked(near: Link, sign: int) -> Sequence[Link]:
         if order == 1:
@@ -70,8 +76,11 @@ def restored(model: DAVSR, batch: Batch, dtype: torch.dtype, rounds: int) -> Out
         return [near, chain(source, _shifted(source, 2 * sign, clips), near, _shifted(near, sign, clips))]
 
     links = _links(model.refiner, source, batch, dtype)
-    gaps = batch.camera.gaps * batch.camera.gaps.new_tensor([1, order - 1])  # a stream knows of no farther frame
+    gaps = batch.camera.gaps * batch.camera.gaps.new_tensor(
+        [1, far * (order - 1)]
+    )  # a stream knows of no farther frame
     camera = replace(batch.camera, gaps=gaps, scale=min(batch.camera.scale, model.size.detail_scale))
+    camera = camera if model.size.repair_blocks else replace(camera, wear=None)
     evidence = model.gather(source, camera, Sides(linked(links.before, -1), linked(links.after, 1)), dtype)
     return _outcome(model.tail, model.restore(evidence, neighbours, rounds), links.after, batch)
 

@@ -1,5 +1,7 @@
 model:
+  format: 2
   rounds: 2
+  shared: false
   detail_scale: 2
   order: 1
   carried: 8
@@ -7,8 +9,21 @@ model:
   coarse_channels: 48
   coarse_blocks: 1
   flow: coarse
-  motion_channels: 16
+  motion_channels: 0
   tail_channels: 16
-steps: 5000
+  tail_halved: true
+  moments: 4
+  repair_channels: 48
+  repair_blocks: 1
+steps: 20000
+scenes: 5000
+batch: 4
+crops: [[5, 32], [6, 32], [6, 32], [5, 40], [3, 48]]
+loss: balanced
+sharpness: 2.0
+cleanness: 1.5
+steadiness: 0.5
+average: 200
 rate: 3.0e-3
-validation_scenes: 48
+fewer_rounds: 0.06
+validation_scenes: 100

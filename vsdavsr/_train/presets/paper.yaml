@@ -1,6 +1,5 @@
 # The paper's size and recipe, for GPUs. Give --footage the train_sharp folder of REDS.
 model:
-  rve: branches
   inner_scale: 4
   channels: 64
   carried: 64

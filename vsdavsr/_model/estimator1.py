@@ -5,11 +5,11 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from ... import _ops as ops
-from ..._ops import fused, sample, to_features, to_fields
-from ..estimator import CELL, SHUTTERS, Conditions, Estimator, Verdict, cell_means, likeliest_shutter, rounded_sigma
-from ..layers import Conv, channel_sum, sigmoid
-from .layers import analysed, detail_of
+from .. import _ops as ops
+from .._ops import fused, sample, to_features, to_fields
+from .contrast import analysed, detail_of
+from .estimator import CELL, SHUTTERS, Conditions, Estimator, Verdict, cell_means, likeliest_shutter, rounded_sigma
+from .layers import Conv, channel_sum, sigmoid
 
 _WIDTH = 32  # of a vote
 

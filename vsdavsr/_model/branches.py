@@ -1,4 +1,4 @@
-"""The model of weights format 1: DAVSR with the two branches of rve.py."""
+"""DAVSR with its networks."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,20 +6,21 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ..._ops import fused, to_features
-from ..architecture import Architecture
-from ..davsr import DAVSR, conditions
-from ..layers import Cells, Conv, each
-from ..motion import CANDIDATES, REFINER_CUES, FlowRefiner
-from ..state import Camera, Estimate, Evidence, Link, Sides, Source
-from ..tail import FEATURES, TAIL_INPUTS, TAIL_OUTPUTS, Tail
-from .layers import HalfSize, analysed, detail_of
-from .rve import RVE, BranchEvidence
+from .._ops import fused, to_features
+from .architecture import Architecture
+from .contrast import analysed, detail_of, reaching_far
+from .davsr import DAVSR, conditions
+from .layers import Cells, Conv, HalfSize, each
+from .motion import CANDIDATES, REFINER_CUES, FlowRefiner, Unrefined
+from .repair import Finish
+from .rve import RVE
+from .state import Camera, Estimate, Evidence, Link, Sides, Source
+from .tail import FEATURES, TAIL_INPUTS, TAIL_OUTPUTS, Tail
 
 
 class _Side(NamedTuple):
     flows: Tensor  # as in Evidence
-    cues: Tensor  # as in BranchEvidence
+    cues: Tensor  # as in Evidence
 
 
 @fused
@@ -41,11 +42,14 @@ def _features(
 
 class Branches(DAVSR):
     def __init__(self, size: Architecture) -> None:
-        refiner = FlowRefiner(HalfSize(REFINER_CUES, size.motion_channels, 1, CANDIDATES, gain=0.0))
+        width = size.motion_channels
+        refiner = FlowRefiner(HalfSize(REFINER_CUES, width, 1, CANDIDATES, gain=0.0)) if width else Unrefined()
         super().__init__(size, refiner, [RVE(size) for _ in range(1 if size.shared else size.rounds)])
         self.detail = Cells(size.channels)
         self.summary = Conv(size.channels, FEATURES, 1)
-        self.tail = Tail(HalfSize(TAIL_INPUTS, size.tail_channels, size.tail_blocks, TAIL_OUTPUTS, gain=0.0), False)
+        net = HalfSize(TAIL_INPUTS, size.tail_channels, size.tail_blocks, TAIL_OUTPUTS, gain=0.0)
+        self.tail = Tail(net, in_cells=size.format > 1, halved=size.tail_halved)
+        self.redraw = Finish(size) if size.finish_blocks else None
 
     def source(self, picture: Tensor) -> Source:
         return analysed(picture)
@@ -57,10 +61,10 @@ class Branches(DAVSR):
         )
         constants = each(conditions(camera).narrow(1, 2, 3))
         features = _features(source.planes, source.contrast, source.gain, each(camera.sigma), constants, dtype)
-        return BranchEvidence(
-            source, camera, Sides(before.flows, after.flows), features, Sides(before.cues, after.cues)
-        )
+        source = source if camera.wear is None else reaching_far(source, camera.wear)
+        return Evidence(source, camera, Sides(before.flows, after.flows), features, Sides(before.cues, after.cues))
 
     def _subpixels(self, x: Estimate, evidence: Evidence) -> Tensor:
-        assert x.surface is not None
-        return self.detail(x.surface, evidence.camera.scale)
+        assert x.hidden is not None
+        cells = self.detail(x.hidden, evidence.camera.scale)
+        return cells if self.redraw is None or evidence.camera.wear is None else cells + self.redraw(x, evidence)

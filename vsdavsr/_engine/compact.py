@@ -1,0 +1,114 @@
+"""A stream for frames whose steps would not fit in a laptop's memory as they are.
+
+Steps wait at half precision, and each is worked out a strip at a time. A strip's margins come from the whole frame's
+last step, so unlike those of tiles they need cover only one round.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from .._hardware import release_buffers
+from .._model.state import Camera, Evidence, Key, Link, Offer, Proposal, Sides, mapped, tensors_of
+from .._ops import pool
+from .footage import Footage
+from .frames import GRID, MARGIN, Region
+from .memo import Nearby
+from .setup import Setup
+from .stages import stage
+from .stream import Inputs, Stream
+
+STRIP = 700_000  # source pixels
+
+
+class _Facts(NamedTuple):
+    """What a frame's evidence is gathered from, afresh for each step. It is a quarter of the size."""
+
+    picture: Tensor
+    camera: Camera
+    links: Sides[list[Link]]
+
+
+def _is_interleaved(x: Tensor) -> bool:
+    return x.stride(1) == 1 and x.shape[1] > 1
+
+
+def _is_picture(x: Tensor) -> bool:
+    return _is_interleaved(x) and x.shape[1] == 4
+
+
+def _copy(x: Tensor, dtype: torch.dtype) -> Tensor:
+    return x if x.dtype == dtype else pool.blank(x, x.shape, dtype, _is_interleaved(x)).copy_(x)
+
+
+def blank_for(part: Tensor, region: Region, whole: Region, like: Tensor) -> Tensor:
+    """Room for all of what `part` has for `region`, with the type and device of `like`."""
+    scale = part.shape[2] // region.height
+    size = 1, part.shape[1], whole.height * scale, whole.width * scale
+    return pool.blank(like, size, interleaved=_is_interleaved(part))
+
+
+def paste[T](part: T, region: Region, tile: Region, whole: T) -> None:
+    """Copies `tile` from a part that covers `region`."""
+    for source, target in zip(tensors_of(part), tensors_of(whole), strict=True):
+        scale = source.shape[2] // region.height
+        tile.crop(target, scale).copy_(tile.within(region).crop(source, scale))
+
+
+class Compact(Stream):
+    def __init__(self, setup: Setup, footage: Footage, region: Region) -> None:
+        super().__init__(setup, footage, region)
+        self._facts = Nearby[_Facts](setup.span + setup.order + 1)
+        self._whole = whole = region.within(region)
+        rows = math.ceil(whole.height / math.ceil(whole.height * whole.width / STRIP) / GRID) * GRID
+        tops = range(0, whole.height, rows)
+        self._strips = [Region(top, 0, min(rows, whole.height - top), whole.width) for top in tops]
+
+    def _run[T](self, work: Callable[[Evidence, Inputs | None], T], i: int, given: Inputs | None) -> T:
+        facts, joined = self._facts.get(self._learn, i), None
+        for strip in self._strips:
+            region = strip.grown(MARGIN, self._whole)
+            part = work(self._gathered(facts, region), given and self._opened(given, region))
+            if len(self._strips) == 1:
+                return part if isinstance(part, Key) else mapped(lambda x: _copy(x, self._stored_as(x)), part)
+            joined = joined or self._room_for(part, region)
+            paste(part, region, strip, joined)
+            del part
+            release_buffers()
+        assert joined is not None
+        return joined
+
+    def _room_for[T](self, part: T, region: Region) -> T:
+        def room(x: Tensor) -> Tensor:
+            like = x if isinstance(part, Key) else x.new_empty(0, dtype=self._stored_as(x))
+            return blank_for(x, region, self._whole, like)
+
+        return mapped(room, part)
+
+    def _used(self, proposal: Proposal) -> Proposal | Offer:
+        return proposal.offer
+
+    def _stored_as(self, x: Tensor) -> torch.dtype:
+        """At half precision a flat colour moves by a part in 4000, so pictures go to it last."""
+        return torch.float32 if _is_picture(x) and not self._setup.large else torch.float16
+
+    def _opened[T](self, item: T, region: Region) -> T:
+        def widened(x: Tensor) -> Tensor:
+            features = _is_interleaved(x) and not _is_picture(x)
+            part = region.crop(x, x.shape[2] // self._whole.height)
+            return _copy(part, self._setup.dtype if features else torch.float32)
+
+        return mapped(widened, item)
+
+    @stage("flow")
+    def _learn(self, i: int) -> _Facts:
+        links = mapped(lambda x: _copy(x, torch.float16), self.linked.links(i))
+        return _Facts(self.linked.source(i).picture, self._camera(i), links)
+
+    @stage("flow")
+    def _gathered(self, facts: _Facts, region: Region) -> Evidence:
+        source, links = self._model.source(region.crop(facts.picture)), self._opened(facts.links, region)
+        return self._model.gather(source, facts.camera, Sides(*links), self._setup.dtype)
