@@ -139,11 +139,11 @@ def test_a_dropped_filter_lets_go_before_the_next_one_works(monkeypatch):
 def test_the_pool_joins_freed_blocks_and_keeps_live_ones_apart(monkeypatch):
     monkeypatch.setattr(pool, "_pool", pool._Pool())
     like = torch.empty(1)
-    blocks = [pool.blank(like, (1, 2, 256, 256), interleaved=bool(k % 2)).fill_(k) for k in range(4)]
+    blocks = [pool.blank(like, (1, 2, 512, 512), interleaved=bool(k % 2)).fill_(k) for k in range(4)]
     first, view = blocks[0].data_ptr(), blocks[3][:, 1]
     del blocks
-    assert pool.blank(like, (1, 6, 256, 256)).fill_(9).data_ptr() == first
-    assert pool.blank(like, (1, 7, 256, 256)).fill_(9).data_ptr() > view.data_ptr()
+    assert pool.blank(like, (1, 6, 512, 512)).fill_(9).data_ptr() == first
+    assert pool.blank(like, (1, 7, 512, 512)).fill_(9).data_ptr() > view.data_ptr()
     pool.release()
     assert (view == 3).all()
 

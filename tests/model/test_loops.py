@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from helpers import FORMAT_1, core, pan, video
-from vsdavsr._model.repair import wear
+from vsdavsr._model.repair import asked_for
 from vsdavsr._model.state import Camera
 from vsdavsr._model.weights import load_model
 from vsdavsr._train import objective
@@ -33,8 +33,8 @@ def camera_of(shutter, sigma, detail, scale, blur):
         gaps,
         scale,
         blur,
-        shutter > 0,
-        torch.full((LENGTH,), float(wear(sigma, blur, detail))),
+        shutter,
+        torch.full((LENGTH,), float(asked_for(sigma, blur, detail))),
     )
 
 

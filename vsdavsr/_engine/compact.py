@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from .._hardware import release_buffers
-from .._model.state import Camera, Evidence, Key, Link, Offer, Proposal, Sides, mapped, tensors_of
+from .._model.state import Camera, Evidence, Link, Offer, Proposal, Sides, mapped, tensors_of
 from .._ops import pool
 from .footage import Footage
 from .frames import GRID, MARGIN, Region
@@ -73,7 +73,7 @@ class Compact(Stream):
             region = strip.grown(MARGIN, self._whole)
             part = work(self._gathered(facts, region), given and self._opened(given, region))
             if len(self._strips) == 1:
-                return part if isinstance(part, Key) else mapped(lambda x: _copy(x, self._stored_as(x)), part)
+                return self._stored(part)
             joined = joined or self._room_for(part, region)
             paste(part, region, strip, joined)
             del part
@@ -81,19 +81,26 @@ class Compact(Stream):
         assert joined is not None
         return joined
 
+    def _stored[T](self, step: T) -> T:
+        return mapped(lambda x: _copy(x, self._stored_as(x, step)), step)
+
     def _room_for[T](self, part: T, region: Region) -> T:
         def room(x: Tensor) -> Tensor:
-            like = x if isinstance(part, Key) else x.new_empty(0, dtype=self._stored_as(x))
-            return blank_for(x, region, self._whole, like)
+            return blank_for(x, region, self._whole, x.new_empty(0, dtype=self._stored_as(x, part)))
 
         return mapped(room, part)
 
     def _used(self, proposal: Proposal) -> Proposal | Offer:
         return proposal.offer
 
-    def _stored_as(self, x: Tensor) -> torch.dtype:
-        """At half precision a flat colour moves by a part in 4000, so pictures go to it last."""
-        return torch.float32 if _is_picture(x) and not self._setup.large else torch.float16
+    def _stored_as(self, x: Tensor, step: object) -> torch.dtype:
+        """An offer is read by every neighbour, and its flat colours would move by a part in 4000. So only large frames
+        halve it.
+        """
+        if not isinstance(step, Proposal):
+            return x.dtype
+        offered = x is step.estimate.picture or x is step.carried
+        return x.dtype if offered and not self._setup.large else torch.float16
 
     def _opened[T](self, item: T, region: Region) -> T:
         def widened(x: Tensor) -> Tensor:

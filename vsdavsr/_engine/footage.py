@@ -11,6 +11,7 @@ from torch.nn import functional as F
 
 from .._model.contrast import luma_plane
 from .._model.estimator import Conditions
+from .._model.repair import asked_for
 from .._model.resampling import rescale
 from .._model.state import Sides
 from .colour import to_rgba
@@ -92,10 +93,15 @@ class Footage:
 
     def conditions(self, i: int) -> Conditions:
         """Given, or else estimated."""
-        shutter = self._options.shutter
-        given = None if shutter is None else shutter / 360, self._options.sigma, self._setup.blur
-        found = self._estimates.get(self._estimate, i) if None in given else Conditions(0, 0, 0)
-        return Conditions(*(estimate if value is None else value for value, estimate in zip(given, found, strict=True)))
+        shutter, sigma, blur = self._options.shutter, self._options.sigma, self._setup.blur
+        given = None if shutter is None else shutter / 360, sigma, blur
+        *found, worn = self._estimates.get(self._estimate, i) if None in given else Conditions(0, 0, 0)
+        asked = float(asked_for(sigma or 0, blur or 0, self._setup.detail))
+        wear = max(asked, worn * (None in (sigma, blur))) if self._model.size.repair_blocks else 0.0
+        shutter, sigma, blur = (
+            estimate if value is None else value for value, estimate in zip(given, found, strict=True)
+        )
+        return Conditions(shutter, sigma, blur, wear)
 
     @stage("conversion")
     def _convert(self, i: int) -> Tensor:

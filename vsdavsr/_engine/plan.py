@@ -51,7 +51,7 @@ def _costs(setup: Setup) -> _Costs:
     if not setup.compact:
         evidence = 48 + 16 * size.order + 24 * word
         return _Costs(setup.rounds * 2 * order * proposal + (setup.span + order) * evidence, work, key)
-    offer = inner // (2 if setup.large else 1) + 2 * size.carried
+    offer = (inner + word * size.carried) // (2 if setup.large else 1)
     waiting = offer + 20 + 8 * size.order + 2 * size.channels
     held = setup.rounds * order * (offer + waiting) + (setup.span + order) * (16 + 20 * size.order)
     return _Costs(held, waiting + int(work * min(1.2 * STRIP / setup.pixels, 1)), key)

@@ -220,8 +220,8 @@ class Restorer:
         even = timeline.centred and timeline.starts is None and timeline.factor.denominator == 1 and timeline.factor > 1
         if not even or self.setup.options.show != "result" or shots.missing(i) or shots.missing(i + 1):
             return None
-        shutter, sigma, blur = self.footage.conditions(i)
-        if shutter <= _OPEN_SHUTTER or not self.setup.model.size.data_step:
+        shutter, sigma, blur, wear = self.footage.conditions(i)
+        if shutter <= _OPEN_SHUTTER or wear == 1 or not self.setup.model.size.data_step:
             return None
         count, held = int(timeline.factor), {}
         outputs = range(i * count, (i + 1) * count)
@@ -235,8 +235,8 @@ class Restorer:
                 if count <= self.keys.plan.spare_pictures:
                     held[j] = picture
         with stage("FDT"):
-            # Noise, or a shutter not quite open, makes the source a less exact witness.
-            trust = (shutter - _OPEN_SHUTTER) / (1 - _OPEN_SHUTTER)
+            # Noise, wear, or a shutter not quite open, makes the source a less exact witness.
+            trust = (1 - wear) * (shutter - _OPEN_SHUTTER) / (1 - _OPEN_SHUTTER)
             alpha = _CLOSING_ALPHA + sigma**2 / 4 + blur_floor(blur) + (1 / trust - 1)
             operator = self._operator(self._whole, blur, residual.device)
             return _Closing(operator.solve(residual, moved(torch.tensor([alpha]), residual.device)), blur, held)

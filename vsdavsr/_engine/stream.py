@@ -13,7 +13,6 @@ import torch
 
 from .._model.davsr import Neighbours
 from .._model.motion import chain
-from .._model.repair import wear
 from .._model.state import Camera, Estimate, Evidence, Key, Link, Offer, Proposal, Sides, Source
 from .footage import Footage
 from .frames import Region
@@ -171,11 +170,10 @@ class Stream:
         setup = self._setup
         with stage("analysis"):
             found, (before, after) = self._footage.conditions(i), self.linked.gaps(i)
-        share = float(wear(found.sigma, found.blur, setup.detail)) if self._model.size.repair_blocks else 0.0
-        values = setup.values(found.shutter, found.sigma, setup.detail, share, *before, *after)
+        values = setup.values(found.shutter, found.sigma, setup.detail, found.wear, *before, *after)
         shutter, sigma, detail, worn, gaps = values.split([1, 1, 1, 1, 4])
-        fixed = setup.scale, found.blur, found.shutter > 0
-        return Camera(shutter, sigma, detail, gaps.view(1, 2, 2), *fixed, worn if share else None)
+        fixed = setup.scale, found.blur, found.shutter
+        return Camera(shutter, sigma, detail, gaps.view(1, 2, 2), *fixed, worn if found.wear else None)
 
     @stage("flow")
     def _gather(self, i: int) -> Evidence:

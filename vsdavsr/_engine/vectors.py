@@ -25,7 +25,7 @@ def refined(setup: Setup, footage: Footage, tile_size: int, i: int) -> Vectors:
     fields = {step: torch.zeros(1, 2, whole.height, whole.width) for step in (1, -1)}
     for tile in whole.tiles(tile_size):
         region = tile.grown(MARGIN, whole)
-        linked = Linked(setup, footage, region, 1)
+        linked = Linked(setup, footage, region)
         for step, field in fields.items():
             if (j := footage.shots.neighbour(i, step)) is not None:
                 tile.crop(field).copy_(tile.within(region).crop(linked.link(i, j).flow))

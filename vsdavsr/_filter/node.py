@@ -50,6 +50,7 @@ class _Filter(Feed):
             "DAVSRShutter": float(round(360 * output.conditions.shutter, 6)),
             "DAVSRSigma": float(output.conditions.sigma),
             "DAVSRBlur": float(output.conditions.blur),
+            "DAVSRRepair": float(output.conditions.wear),
             "DAVSRTile": self._restorer.keys.plan.tile,
             "_SceneChangePrev": int(output.starts_shot),
             "_SceneChangeNext": int(output.ends_shot),

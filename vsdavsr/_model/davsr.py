@@ -1,5 +1,6 @@
 """The unrolled model: the paper's Algorithm 1."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -46,7 +47,7 @@ def _operator(evidence: Evidence, picture: Tensor) -> Degradation:
 
 def _misfit(x: Estimate, evidence: Evidence, moments: int) -> _Misfit:
     operator, source = _operator(evidence, x.picture), evidence.source.picture
-    if not evidence.camera.exposed:
+    if not evidence.camera.longest:
         return _Misfit(operator.shrink(x.picture, source, -1.0), None)
     paths = exposure_paths(x, evidence.camera, moments)
     return _Misfit(source - operator.streak(x.picture, paths.back), paths.onward)
@@ -130,12 +131,12 @@ class DAVSR(nn.Module, ABC):
 
     def residual(self, x: Estimate, evidence: Evidence) -> Tensor:
         """Y - AX."""
-        return _misfit(x, evidence, self.size.moments).residual
+        return _misfit(x, evidence, self._moments(evidence.camera)).residual
 
     def data_step(self, k: int, x: Estimate, evidence: Evidence) -> DataStep:
         if not self.size.data_step:
             return DataStep(x, torch.zeros_like(evidence.source.picture))
-        return fdt(x, evidence, self._weights_of(evidence.camera).alpha.select(1, k), self.size.moments)
+        return fdt(x, evidence, self._weights_of(evidence.camera).alpha.select(1, k), self._moments(evidence.camera))
 
     def propose(self, k: int, step: DataStep, evidence: Evidence) -> Proposal:
         return self._rve(k).propose(step, self._weights_of(evidence.camera).beta.select(1, k), evidence)
@@ -156,6 +157,10 @@ class DAVSR(nn.Module, ABC):
         flows = torch.cat([side.narrow(1, 0, 2) for side in x.flows], 1)
         features = evidence.features if x.hidden is None else self.summary(x.hidden)
         return Key(picture, evidence.source.planes, evidence.source.gain, flows, x.velocity, features)
+
+    def _moments(self, camera: Camera) -> int:
+        """A short exposure needs fewer samples, to space them no wider than an open shutter's."""
+        return self.size.moments if self.size.format == 1 else 2 * math.ceil(self.size.moments * camera.longest / 2)
 
     def _weights_of(self, camera: Camera) -> Schedule:
         """Every step of a frame asks, so its camera remembers."""

@@ -1,4 +1,4 @@
-"""Estimates the shutter, the noise level and the lens blur of a shot from its frames."""
+"""Estimates the shutter, the noise level and the lens blur of a shot from its frames, and whether it is worn."""
 
 import math
 from abc import ABC, abstractmethod
@@ -18,6 +18,7 @@ CELL = 8  # the side of the square that casts one vote, in source pixels
 _WIDTH = 24  # of a vote
 _SPACINGS = (1, 2, 4, 8)
 _CODE = 1 / 255
+_DOUBT = 2.0  # the range of log odds over which the repair fades in
 _LEAST_BLUR = 0.25  # less than this is within what resizers differ by, and counts as none
 
 
@@ -25,12 +26,14 @@ class Conditions(NamedTuple):
     shutter: float  # as a share of the frame time
     sigma: float  # the RMS of Y - AX, in 8-bit code values
     blur: float  # a Gaussian's standard deviation, in source pixels
+    wear: float = 0.0  # how much of the repair the shot needs, 0 to 1
 
 
 class Verdict(NamedTuple):
     shutter: Tensor  # [n, len(SHUTTERS)]: logits
     sigma: Tensor  # [n]: log(sigma + SIGMA_FLOOR)
     blur: Tensor  # [n]
+    worn: Tensor  # [n]: the log odds
 
 
 class Estimator(nn.Module, ABC):
@@ -99,7 +102,7 @@ class ShotEstimator(Estimator):
             Conv(64, 64, 1, activated=True),
             Conv(64, 3 * (1 + _WIDTH), 1),
         )
-        self.shot = nn.Sequential(nn.Linear(3 * _WIDTH, 64), nn.LeakyReLU(LEAK), nn.Linear(64, len(SHUTTERS) + 2))
+        self.shot = nn.Sequential(nn.Linear(3 * _WIDTH, 64), nn.LeakyReLU(LEAK), nn.Linear(64, len(SHUTTERS) + 3))
 
     def votes(self, here: Tensor, there: Tensor, flow: Tensor) -> Tensor:
         with torch.no_grad():
@@ -121,14 +124,15 @@ class ShotEstimator(Estimator):
 
     def forward(self, total: Tensor) -> Verdict:
         weight, vector = total.split([1, _WIDTH], 2)
-        shutter, sigma, blur = self.shot((vector / weight).flatten(1)).split([len(SHUTTERS), 1, 1], 1)
-        return Verdict(shutter, sigma.squeeze(1), blur.squeeze(1))
+        shutter, rest = self.shot((vector / weight).flatten(1)).split([len(SHUTTERS), 3], 1)
+        return Verdict(shutter, *rest.unbind(1))
 
     def decide(self, total: Tensor) -> Conditions:
-        verdict = self(total)
-        *logits, level, blur = torch.cat([verdict.shutter[0], verdict.sigma, verdict.blur]).tolist()
-        shutter = likeliest_shutter(logits)
-        return Conditions(shutter, rounded_sigma(level), min(round(blur * 20) / 20, 3.0) * (blur >= _LEAST_BLUR))
+        shutter, *rest = self(total)
+        *logits, level, blur, odds = torch.cat([shutter[0], *rest]).tolist()
+        blur = min(round(blur * 20) / 20, 3.0) * (blur >= _LEAST_BLUR)
+        wear = min(max(round(10 * (0.5 + odds / _DOUBT)) / 10, 0.0), 1.0)
+        return Conditions(likeliest_shutter(logits), rounded_sigma(level), blur, wear)
 
 
 def likeliest_shutter(logits: list[float]) -> float:

@@ -73,7 +73,7 @@ class Estimator1(Estimator):
         weight, vector = total.split([1, _WIDTH], 2)
         for_shutter, for_sigma = (vector / weight).unbind(1)
         sigma = self.sigma(for_sigma).squeeze(1)
-        return Verdict(self.shutter(for_shutter), sigma, torch.zeros_like(sigma))
+        return Verdict(self.shutter(for_shutter), sigma, torch.zeros_like(sigma), torch.zeros_like(sigma))
 
     def decide(self, total: Tensor) -> Conditions:
         verdict = self(total)

@@ -9,8 +9,9 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional as F
 
-from .._ops import Form, convolution, onednn
+from .._ops import Form, convolution, onednn, pool
 
 LEAK = 0.1  # the slope of every activation below zero
 RESIDUAL_GAIN = 0.3  # a new branch starts small beside what it adds to, which keeps a deep stack stable
@@ -71,6 +72,12 @@ class ResidualBlock(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         """It may overwrite x."""
         return self.second(self.first(x), base=x, spend=True)
+
+
+def activated(x: Tensor) -> Tensor:
+    if torch.is_grad_enabled():
+        return F.leaky_relu(x, LEAK)
+    return torch.ops.aten.leaky_relu.out(x, LEAK, out=pool.blank(x, x.shape, interleaved=True))
 
 
 def blocks(channels: int, count: int) -> nn.Sequential:

@@ -25,8 +25,8 @@ _CUES = 8
 _SMOOTHING_LIMIT = 1.5
 
 
-def wear(sigma: ArrayLike, blur: float, detail: ArrayLike) -> np.ndarray:
-    """0 to 1: how much of the repair a frame gets. More `detail` than usual asks for it on any footage."""
+def asked_for(sigma: ArrayLike, blur: float, detail: ArrayLike) -> np.ndarray:
+    """0 to 1: how much of the repair a user's arguments call for, whatever the estimator finds."""
     harm = (np.asarray(sigma) + _BLUR_AS_NOISE * blur - _SOUND) / (_WORN - _SOUND)
     return np.maximum(harm, 4 * (np.asarray(detail) - USUAL_DETAIL)).clip(0, 1)
 
@@ -72,7 +72,8 @@ class Repair(nn.Module):
         cues = _band_cues(source.planes, near, far, source.gain, _settings(evidence), hidden.dtype)
         change, gates = self.net(hidden, cues).split([hidden.shape[1], 8], 1)
         smoothing = _smoothing(gates, source.planes, near, far, each(wear))
-        return hidden.addcmul(change, each(wear).to(hidden.dtype)), smoothing
+        add = hidden.addcmul if hidden.requires_grad else hidden.addcmul_
+        return add(change, each(wear).to(hidden.dtype)), smoothing
 
 
 @fused

@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional as F
 
 from .. import _ops as ops
 from .._ops import fused, to_features, to_fields
 from .architecture import Architecture
-from .layers import LEAK, RESIDUAL_GAIN, Conv, HalfSize, blocks, channel_sum, each, sigmoid
+from .layers import RESIDUAL_GAIN, Conv, HalfSize, activated, blocks, channel_sum, each, sigmoid
 from .motion import rates, steered, streak_cues
 from .repair import Repair
 from .state import DataStep, Estimate, Evidence, Offer, Proposal, Sides
@@ -57,6 +56,7 @@ class Branch(nn.Module):
     def __init__(self, size: Architecture) -> None:
         super().__init__()
         self.groups, self.scale = size.carried // _GROUP, size.inner_scale
+        self.cell = 1 if size.format == 1 else 2  # as in the tail
         self.compare = Conv((1 + size.order) * size.carried + 8, size.carried, 1, activated=True)
         self.context = Conv(size.carried, size.carried, activated=True)
         self.offsets = Conv(size.carried, size.order * (3 + 3 * self.groups), gain=0.0)
@@ -75,7 +75,7 @@ class Branch(nn.Module):
         aligned = map(ops.deform, states, found.offsets.split(2 * self.groups, 1), found.masks.split(self.groups, 1))
         # Aliased detail survives only in a warp of the enlarged pictures, so they are aligned too.
         pictures = [offer.picture for offer in (*others, here.offer)]
-        innovation = ops.blend(pictures, found.flows, found.weights, None, self.scale)
+        innovation = ops.blend(pictures, found.flows, found.weights, None, self.scale, 1, self.cell)
         cells = ops.pack(innovation, 2 * evidence.source.gain, None, self.scale, here.carried.dtype)
         return _Propagated(self.blocks(self.fuse(here.estimate.hidden, *aligned, cells)), innovation, found.flows)
 
@@ -136,9 +136,9 @@ class RVE(nn.Module):
         cells = ops.pack(z.picture, source.gain, source.planes, self.scale, dtype)
         hidden = z.hidden
         if hidden is None:
-            hidden = cells.new_zeros(cells.shape[0], *cells.shape[2:], self.widen.in_channels).permute(0, 3, 1, 2)
+            hidden = cells.new_zeros(1, self.widen.in_channels, 1, 1).expand(len(cells), -1, *cells.shape[2:])
         extracted = self.extract(hidden, evidence.features, conditions, cells)
-        features = self.widen(F.leaky_relu(extracted, LEAK), base=extracted, spend=True)
+        features = self.widen(activated(extracted), base=extracted, spend=True)
         return Proposal(Estimate(z.picture, z.flows, z.velocity, features), step.correction, beta, self.carry(features))
 
     def enhance(self, here: Proposal, others: Sides[Sequence[Offer]], evidence: Evidence) -> Estimate:
@@ -155,6 +155,9 @@ class RVE(nn.Module):
         hidden = self.trunk(hidden)
         gated = _gating(self.gates(hidden), here.correction, *flows, rates(evidence.camera.gaps), *smoothing)
         picture = ops.blend(pictures, None, gated.weights, gated.offset, self.scale)
-        picture = ops.unpack(self.detail(hidden).clamp(-_OUTLIER, _OUTLIER), evidence.source.reach, picture, self.scale)
-        state = 0.5 * hidden  # so that it does not grow from round to round
+        picture = ops.unpack(
+            self.detail(hidden).clamp_(-_OUTLIER, _OUTLIER), evidence.source.reach, picture, self.scale
+        )
+        # Halved, so that it does not grow from round to round.
+        state = 0.5 * hidden if hidden.requires_grad else hidden.mul_(0.5)
         return Estimate(picture, flows, gated.velocity, state)

@@ -60,7 +60,7 @@ class Camera:
     gaps: Tensor  # [n, side, 2]: the signed time to the nearest two frames on each side; 0 where there is none
     scale: int  # of the finished key frames
     blur: float  # the lens: a Gaussian's standard deviation, in source pixels
-    exposed: bool  # whether any shutter is above 0
+    longest: float  # the longest shutter, where the host can read it
     wear: Tensor | None = None  # [n]: how much of the repair to apply, 0 to 1; None if that is 0 for all
     schedule: list[Schedule] = field(default_factory=list, init=False)  # empty until a model has worked it out
 

@@ -19,7 +19,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-_SMALLEST = 1 << 19  # bytes; malloc does well below this
+_SMALLEST = 2 << 20  # bytes; malloc does well below this, and is quicker
 _RANGE = 1 << 30  # of addresses, which cost nothing until they are used
 _PAGE = mmap.PAGESIZE
 _HUGE = 2 << 20  # the size of a huge page

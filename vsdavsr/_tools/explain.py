@@ -82,7 +82,7 @@ def explanation(path: Path, number: int | None, arguments: dict[str, Any]) -> np
             ]
         )
 
-    shutter, sigma, blur = footage.conditions(i)
+    shutter, sigma, blur, _ = footage.conditions(i)
     last = stream.estimate(setup.rounds, i)
     source = _pane(
         shown.crop(evidence.source.picture),

@@ -10,11 +10,13 @@ from numpy.random import Generator
 from torch import Tensor
 
 from .._model.dis import luma
-from .._model.repair import USUAL_DETAIL, wear
+from .._model.repair import USUAL_DETAIL, asked_for
 from .._model.state import Camera, Sides
 from .config import Config
 from .scenes import Kind, Scene, Scenes, of_one_kind
 
+# The share of batches whose repair is random, since the estimator may doubt and users may give `sigma`.
+_IN_DOUBT = {"clean": 0.02, "light": 0.3, "worn": 0.06}
 # `Model.first_guess`: from two batches of luma planes, the flows back and onward.
 Flows = Callable[[Tensor, Tensor], Sides[Tensor]]
 
@@ -109,7 +111,9 @@ def collate(
     # Sound footage is seldom asked for more than the usual detail, which is where it starts to cost more.
     most = 1.1 if rng and (kind.state == "worn" or rng.random() < 0.12) else USUAL_DETAIL
     details = rng.uniform(-0.1, most, clips).clip(0, 1) if rng else np.full(clips, detail)
-    worn = wear(sigma, kind.blur, details)
+    worn = np.maximum(asked_for(0, kind.blur, details), kind.state == "worn")
+    if rng and rng.random() < _IN_DOUBT[kind.state]:
+        worn = rng.uniform(0, 1.5, clips).clip(0, 1)
     steps = np.array([[-1, -2], [1, 2]])
     places = np.arange(frames)[:, None, None] + steps
     gaps = np.repeat(steps * ((places >= 0) & (places < frames)), clips, 0)
@@ -136,7 +140,7 @@ def collate(
             tensor(gaps),
             kind.scale,
             kind.blur,
-            bool(shutter.any()),
+            float(shutter.max()),
             tensor(np.tile(worn, frames)) if worn.any() else None,
         ),
         kind.state == "worn",

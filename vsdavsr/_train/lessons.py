@@ -96,10 +96,9 @@ class Interpolating(Lesson[Interpolator]):
 
 
 class Estimating(Lesson[Estimator]):
-    def _scene(self, scenes: Scenes, rng: Generator) -> Scene:
+    def _scene(self, scenes: Scenes, like: int, rng: Generator) -> Scene:
         """Worn scenes seldom have an open shutter. Drawn as they come, they teach that compression means no blur."""
-        count = self._config.scenes
-        wanted, mates = rng.choice([0, 1, *SHUTTERS]), of_one_kind(int(rng.integers(count)), count)
+        wanted, mates = rng.choice([0, 1, *SHUTTERS]), of_one_kind(like, self._config.scenes)
         return min((scenes[mates[i]] for i in rng.integers(len(mates), size=6)), key=lambda s: abs(s.shutter - wanted))
 
     def _totals(self, network: Estimator, scenes: list[Scene], rng: Generator | None = None) -> Tensor:
@@ -109,7 +108,9 @@ class Estimating(Lesson[Estimator]):
         return votes.unflatten(0, (-1, batch.clips)).sum(0)
 
     def loss(self, network: Estimator, scenes: Scenes, rng: Generator) -> Tensor:
-        chosen = [self._scene(scenes, rng) for _ in range(self._config.batch)]
+        numbers = rng.integers(self._config.scenes, size=self._config.batch).tolist()
+        chosen = [self._scene(scenes, number, rng) for number in numbers]
+        worn = torch.tensor([float(scenes.kind(number).state == "worn") for number in numbers], device=self._device)
         verdict = network(self._totals(network, chosen, rng))
         shutter, sigma, blur, filmed = (
             torch.tensor([float(getattr(scene, name)) for scene in chosen], device=self._device)
@@ -122,15 +123,19 @@ class Estimating(Lesson[Estimator]):
             (known * F.cross_entropy(verdict.shutter, shares, reduction="none")).mean()
             + F.smooth_l1_loss(verdict.sigma, (sigma + SIGMA_FLOOR).log(), beta=0.2)
             + 3 * (known * F.smooth_l1_loss(verdict.blur, blur, beta=0.1, reduction="none")).mean()
+            + F.binary_cross_entropy_with_logits(verdict.worn, worn)
         )
 
     def metrics(self, network: Estimator, scenes: Scenes) -> dict[str, float]:
-        """Mean errors: of the shutter in degrees, of sigma as a ratio, and of blur in source pixels."""
+        """Mean errors: of the shutter in degrees, of sigma as a ratio, of blur in source pixels, and of wear."""
         errors = []
         for number in range(self._config.validation_scenes):
             scene = scenes[number]
             found = network.decide(self._totals(network, [scene]))
+            worn = scenes.kind(number).state == "worn"
             ratio = (found.sigma + SIGMA_FLOOR) / (scene.sigma + SIGMA_FLOOR)
-            errors.append(np.abs([found.shutter - scene.shutter, np.log(ratio), found.blur - scene.blur]))
-        shutter, ratio, blur = np.mean(errors, 0).tolist()
-        return {"shutter_error": 360 * shutter, "sigma_ratio": math.exp(ratio), "blur_error": blur}
+            errors.append(
+                np.abs([found.shutter - scene.shutter, np.log(ratio), found.blur - scene.blur, found.wear - worn])
+            )
+        shutter, ratio, blur, wear = np.mean(errors, 0).tolist()
+        return {"shutter_error": 360 * shutter, "sigma_ratio": math.exp(ratio), "blur_error": blur, "wear_error": wear}
