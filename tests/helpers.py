@@ -107,7 +107,8 @@ def psnr(a, b, peak=1.0):
 def displacement(picture, reference, border=32):
     """How many pixels to the right the picture lies, to a small fraction."""
     a, b = (np.ascontiguousarray(p[border:-border, border:-border, 1], np.float32) for p in (reference, picture))
-    start = np.array([[1, 0, cv2.phaseCorrelate(a, b)[0][0]], [0, 1, 0]], np.float32)
+    window = cv2.createHanningWindow(a.shape[::-1], cv2.CV_32F)
+    start = np.array([[1, 0, cv2.phaseCorrelate(a * window, b * window)[0][0]], [0, 1, 0]], np.float32)
     return float(cv2.findTransformECC(a, b, start, cv2.MOTION_TRANSLATION)[1][0, 2])
 
 

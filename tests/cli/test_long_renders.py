@@ -110,8 +110,9 @@ def test_a_sequence_resumes(davsr, film):
 
 @pytest.mark.slow
 def test_a_full_disk_loses_nothing(davsr, film):
-    """The limit lets the parts through, and stops the joined file."""
-    flags = (*FLAGS, "--codec", "ffv1")
+    """The limit lets the parts and the copy of these small weights through, and stops the joined file."""
+    small = str(ROOT / "tests/stored/format-1/fast.safetensors")
+    flags = (*(small if flag == "fast" else flag for flag in FLAGS), "--codec", "ffv1")
 
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (500_000, 500_000))

@@ -73,9 +73,8 @@ def truth(tmp_path):
 @pytest.mark.parametrize("task", ["paper", "upscale", "everyday"])
 @pytest.mark.slow
 def test_eval_scores_each_clip(davsr, truth, task):
-    result, guess = (
-        json.loads(davsr("eval", truth, "--task", task, "--json", "--show", show).out) for show in ("result", "x0")
-    )
+    flags = truth, "--task", task, "--json", "--blur", 0  # this truth is soft itself, and must be left so
+    result, guess = (json.loads(davsr("eval", *flags, "--show", show).out) for show in ("result", "x0"))
     assert list(result) == ["movie", "frames", "mean"]
     assert all(result["mean"][name] > guess["mean"][name] for name in ("psnr_rgb", "psnr_y", "ssim_rgb", "ssim_y"))
 

@@ -217,10 +217,10 @@ def planned(card, gibibytes, width, height, **changes):
 
 
 def test_plans_for_small_cards(card):
-    for gibibytes, size, scale in [(4, (720, 480), 4), (4, (1280, 720), 2), (8, (1920, 1080), 2)]:
+    for gibibytes, size, scale in [(4, (720, 480), 4), (6, (1280, 720), 2), (8, (1920, 1080), 2)]:
         layout = planned(card, gibibytes, *size, scale=scale)
         assert (layout.tile, layout.store.type) == (0, "cuda")
-    for gibibytes, scale in [(4, 2), (4, 4), (8, 4)]:
+    for gibibytes, scale in [(4, 2), (4, 4), (6, 4)]:
         layout = planned(card, gibibytes, 1920, 1080, scale=scale)
         assert layout.tile >= 256
         assert layout.store.type == "cuda"

@@ -1,6 +1,6 @@
 """Each source frame's motion, for people to use."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -20,8 +20,8 @@ class Vectors:
 
 
 def refined(setup: Setup, footage: Footage, tile_size: int, i: int) -> Vectors:
-    """The flow as the refiner leaves it. The rounds then bend it to suit the picture, and it gets less true."""
-    whole = footage.whole
+    """The flow as a refiner leaves it. The rounds bend theirs to suit the picture, so the interpolator's is truer."""
+    whole, setup = footage.whole, replace(setup, rounds=0) if setup.model.interpolator else setup
     fields = {step: torch.zeros(1, 2, whole.height, whole.width) for step in (1, -1)}
     for tile in whole.tiles(tile_size):
         region = tile.grown(MARGIN, whole)
