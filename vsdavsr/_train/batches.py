@@ -104,6 +104,7 @@ def collate(
     source, onward, back, keys, between, times = zip(*(_sample(s, first_guess, crop, rng) for s in scenes), strict=True)
     frames, clips = len(source[0]), len(scenes)
     shutter, sigma = (np.array([getattr(scene, name) for scene in scenes], np.float32) for name in ("shutter", "sigma"))
+    blur = max(round(rng.normal(kind.blur, 0.15), 1), 0.0) if rng and kind.state == "worn" else kind.blur
     if rng:
         sigma *= rng.lognormal(0, 0.2, clips) * np.where(sigma < 0.4, rng.choice([0, 1, 1, 2, 3], clips), 1)
         doubt = 0.2 * (rng.random() < 0.5) if kind.state != "clean" else 0.1 * (rng.random() < 0.15)
@@ -139,7 +140,7 @@ def collate(
             next(settings),
             tensor(gaps),
             kind.scale,
-            kind.blur,
+            blur,
             float(shutter.max()),
             tensor(np.tile(worn, frames)) if worn.any() else None,
         ),

@@ -97,13 +97,16 @@ def _generation(rng: Generator, video: np.ndarray, harshness: float, old_share: 
     return codec(rng, np.pad(video, padding, "symmetric"), harshness)[:, top : top + side, left : left + side]
 
 
-def wear(rng: Generator, sharp: np.ndarray, side: int, blur: float, film: bool) -> tuple[np.ndarray, np.ndarray]:
+def wear(
+    rng: Generator, sharp: np.ndarray, side: int, blur: float, film: bool, smooth: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
     """The source that a long life leaves of `sharp`, and its first frame as it would be with no noise and no codec.
 
-    In all it is about as soft as a lens of `blur` source pixels. `film` is grey, and so is its grain.
+    In all it is about as soft as a lens of `blur` source pixels. `film` is grey, and so is its grain. A `smooth`
+    picture gets more of what shows in it: blocks and bands.
     """
     blur *= rng.lognormal(0, 0.15)
-    generations, first_side = rng.choice([1, 2, 3], p=[0.4, 0.45, 0.15]), side
+    generations, first_side = rng.choice([1, 2, 3], p=[0.6, 0.3, 0.1] if smooth else [0.4, 0.45, 0.15]), side
     if generations > 1 and rng.random() < 0.55:
         smallest = max((1 + (blur / _ENLARGED) ** 2) ** -0.5, 0.4)
         first_side = min(round(side * rng.uniform(smallest, 1 if blur > 0.5 else 1.5)), sharp.shape[1])
@@ -115,7 +118,7 @@ def wear(rng: Generator, sharp: np.ndarray, side: int, blur: float, film: bool) 
     video = _resized(video, first_side, down, careless=down == "bilinear" and rng.random() < 0.4)
     ideal = video[:1]
 
-    if rng.random() < (0.85 if film else 0.5):
+    if rng.random() < (0.85 if film else 0.3 if smooth else 0.5):
         grey = 1.0 if film or rng.random() < 0.4 else rng.uniform(0, 1)
         video = _noisy(rng, video, _between(rng, 0.7, 14 if film else 9), grey, rng.uniform(0.2, 0.6 + 0.5 * blur))
     if rng.random() < 0.2:  # sharpening, with its halos
@@ -123,7 +126,7 @@ def wear(rng: Generator, sharp: np.ndarray, side: int, blur: float, film: bool) 
         video, ideal = (v + amount * (v - blurred(v, radius)) for v in (video, ideal))
     if not film and rng.random() < 0.12:
         video = _smeared(rng, video)
-    if rng.random() < 0.08:  # banding
+    if banded := rng.random() < (0.2 if smooth else 0.08):
         video = quantise(video, _between(rng, 28, 110))
 
     harshest = rng.integers(generations)
@@ -131,9 +134,9 @@ def wear(rng: Generator, sharp: np.ndarray, side: int, blur: float, film: bool) 
         last = number == generations - 1
         if number == 1 and first_side != side:
             video, ideal = (_resized(v, side, onward) for v in (video, ideal))
-        harshness = rng.beta(1.7, 2) if number == harshest else rng.uniform(0, 0.5)
-        if generations == 1 and rng.random() < 0.1:  # a scan that was never compressed
+        harshness = rng.beta(2.7 if smooth else 1.7, 2) if number == harshest else rng.uniform(0, 0.5)
+        if generations == 1 and rng.random() < (0.5 if banded else 0.08):  # a scan that was never compressed
             return quantise(video), ideal
-        old_share = 0.5 if generations == 1 else 0.15 if last else 0.7
+        old_share = (0.5 if generations == 1 else 0.15 if last else 0.7) + 0.25 * smooth
         video = _generation(rng, video, harshness, old_share, on_grid=rng.random() < 0.6)
     return video, ideal

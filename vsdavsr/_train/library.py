@@ -95,10 +95,10 @@ class Photographs:
 
     def out_of_focus(self, rng: Generator, side: int) -> np.ndarray:
         """An enlarged, soft square, often dim: the smooth areas in which blocks and bands show."""
-        small = self.crop(rng, max(int(side / rng.uniform(1, 5)), 2))
+        small = self.crop(rng, max(int(side / (rng.uniform(1, 4) if rng.random() < 0.85 else 100)), 2))
         picture = cv2.resize(small.astype(np.float32), (side, side), interpolation=cv2.INTER_CUBIC)
-        picture = cv2.GaussianBlur(picture, (0, 0), side * np.exp(rng.uniform(np.log(0.012), np.log(0.07))))
-        contrast = min(rng.uniform(0.3, 2), 1)
+        picture = cv2.GaussianBlur(picture, (0, 0), side * np.exp(rng.uniform(np.log(0.008), np.log(0.06))))
+        contrast = min(rng.uniform(0.3, 3), 1)
         return cv2.convertScaleAbs(picture, alpha=contrast, beta=rng.uniform(0, 200) * (1 - contrast))
 
 

@@ -18,6 +18,7 @@ _USUAL_ERROR = 0.03  # the RMS error at which `balanced` has the slope of `rms`
 _NEGLIGIBLE = 0.002  # an error or a slope of half a code value
 _MOTION = 0.3  # the weight of the flows' own loss
 _EDGE, _SMOOTH = 0.06, 0.012  # the slopes at which a pixel counts half as an edge, and half as smooth
+_STEPS = 4.0  # how much more a step in a smooth area offends than an error of its level
 _LUMA = (0.3, 0.59, 0.11, 0.0)
 
 
@@ -78,24 +79,29 @@ def _softness(slopes: Tensor, true: Tensor) -> Tensor:
     return (missing * (size**2 / (size**2 + _EDGE**2))).mean((1, 2, 3))
 
 
-def _dirt(result: Tensor, truth: Tensor) -> Tensor:
+def _squares(difference: Tensor) -> Tensor:
+    """[n, H, W]: the mean over RGB."""
+    pixels = difference.permute(0, 2, 3, 1)
+    return (pixels * pixels) @ pixels.new_full((4,), 1 / 3)
+
+
+def _dirt(squares: Tensor) -> Tensor:
     """The root of each pixel's error. Lost texture would otherwise drown the faint faults that the eye picks out."""
-    difference = (result - truth).permute(0, 2, 3, 1)
-    squares = (difference * difference) @ difference.new_full((4,), 1 / 3)
     return 2 * _USUAL_ERROR**0.5 * (squares + (4 * _NEGLIGIBLE) ** 2).sqrt().sqrt().mean()
 
 
-def _roughness(slopes: Tensor, true: Tensor) -> Tensor:
-    """The error of slopes where the truth is smooth: blocks, bands and ringing."""
-    busy = F.avg_pool2d(_size(true), 3, 1, 1) / _SMOOTH
-    return (_size(slopes - true) / (1 + busy * busy)).mean()
+def _roughness(slopes: Tensor, true: Tensor, squares: Tensor) -> Tensor:
+    """The error of slopes and of pixels where the truth is smooth: blocks, bands and ringing."""
+    busy = F.avg_pool2d(_size(true), 5, 1, 2, count_include_pad=False) / _SMOOTH
+    squares = F.avg_pool2d(squares.unsqueeze(1), squares.shape[2] // true.shape[3])[..., :-1, :-1]
+    return ((_STEPS * _size(slopes - true) + (squares + _NEGLIGIBLE**2).sqrt()) / (1 + busy * busy)).mean()
 
 
 def _flicker(outcome: Outcome, batch: Batch) -> Tensor:
-    """How much the error changes from frame to frame, along the motion."""
+    """How much the error changes from frame to frame, along the motion. By pixel, so that still areas count fully."""
     error, flow = outcome.keys - batch.keys, outcome.refined.detach()
     later = ops.blend([error[batch.clips :]], flow, torch.ones_like(flow[:, :1]), None, batch.camera.scale)
-    return (squared_error(later - error[: -batch.clips], later.new_zeros(())) + _NEGLIGIBLE**2).sqrt().mean()
+    return (_squares(later - error[: -batch.clips]) + (_NEGLIGIBLE / 2) ** 2).sqrt().mean()
 
 
 def misalignment(outcome: Outcome, batch: Batch) -> Tensor:
@@ -128,7 +134,8 @@ class Loss:
             slopes = [_slopes(picture, batch.camera.scale) for picture in pairs[0]]
             total = total + config.sharpness * (boldness * _softness(*slopes)).mean()
         if batch.worn and config.cleanness:
-            total = total + config.cleanness * (_dirt(*pairs[0]) + _roughness(*slopes))
+            squares = _squares(outcome.keys - batch.keys)
+            total = total + config.cleanness * (_dirt(squares) + _roughness(slopes[0], slopes[1], squares))
         if batch.worn and config.steadiness:
             total = total + config.steadiness * _flicker(outcome, batch)
         if batch.worn and self._likeness:  # on one frame of each clip, as it costs as much as the model

@@ -17,9 +17,9 @@ from .damage import light_damage, quantise, wear
 from .takes import Studio
 
 KINDS = 100  # scenes whose numbers agree modulo this are of one kind, so they can share a batch
-_RECIPE = 4  # raise it when scenes change, so that caches are not reused
+_RECIPE = 5  # raise it when scenes change, so that caches are not reused
 # The lens blur of worn footage, at evenly spaced quantiles, in source pixels.
-_WORN_BLURS = (0.0, 0.0, 0.3, 0.4, 0.5, 0.6, 0.7, 0.7, 0.8, 0.9, 1.0, 1.2, 1.5)
+_WORN_BLURS = (0.0, 0.0, 0.0, 0.0, 0.3, 0.4, 0.5, 0.6, 0.6, 0.7, 0.7, 0.8, 0.9, 1.0, 1.2, 1.5)
 _FITTED_BLURS = (0.0, 0.25, 0.35, 0.45, 0.55, 0.7, 0.85, 1.0, 1.2, 1.5, 1.8)
 
 
@@ -109,14 +109,17 @@ class Scenes:
 
     def _make(self, number: int) -> Scene:
         rng, kind = np.random.default_rng([number, self.validation]), self.kind(number)
-        take = self.studio.take(rng, kind.scale, kind.state == "worn")
+        # A shot with nothing in focus has nothing to sharpen, so it mostly counts as having no lens blur.
+        unfocused = kind.state == "worn" and rng.random() < (0.03 if kind.blur else 0.7)
+        take = self.studio.take(rng, kind.scale, kind.state == "worn", unfocused)
         film = kind.state == "worn" and rng.random() < 0.2
         take = take.in_monochrome(rng) if film else take
-        take = take.dulled(rng) if kind.state == "worn" and rng.random() < 0.45 else take
+        take = take.dulled(rng) if kind.state == "worn" and rng.random() < (0.25 if unfocused else 0.45) else take
         sharp, blur = take.exposed / 255, kind.blur
         if kind.state == "worn":
-            source, ideal = wear(rng, sharp, self.data.size, kind.blur, film)
-            blur = min(_FITTED_BLURS, key=lambda b: np.mean((_shrunk(sharp[:1], kind.scale, b) - ideal) ** 2))
+            source, ideal = wear(rng, sharp, self.data.size, kind.blur, film, unfocused)
+            misfits = [np.mean((_shrunk(sharp[:1], kind.scale, b) - ideal) ** 2) for b in _FITTED_BLURS]
+            blur = 0.0 if unfocused else _FITTED_BLURS[np.argmin(misfits)]
         clean = _shrunk(sharp, kind.scale, blur)
         if kind.state != "worn":
             source = light_damage(rng, clean) if kind.state == "light" else quantise(clean)

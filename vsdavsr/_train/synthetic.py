@@ -83,7 +83,9 @@ class Stage:
         # The longer a source frame lasts, the more of a hand's tremor falls inside it.
         fastest = rng.uniform(0.25, 1.2)
         pace = scale * min(rng.lognormal(-0.2 if scale == 4 else 0.1, 1.1), 7.0)
-        self.camera = _Motion(rng, size, 0.0 if rng.random() < still_share else pace, fastest, 0.0)
+        still = rng.random() / still_share
+        pace *= still > 0.3  # a part of the scenes with a still camera have nothing that moves
+        self.camera = _Motion(rng, size, pace * (still > 1), fastest, 0.0)
 
         def texture() -> np.ndarray:
             picture = drawing(rng, side) if rng.random() < 0.05 else photograph(rng, side)
@@ -109,10 +111,10 @@ class Stage:
         axis = (np.arange(-1, _GRID + 1) + 0.5) * cell - size / 2
         self._points = np.dstack(np.meshgrid(axis, axis))
 
-    def soften_outlines(self, radius: float) -> None:
-        for layer in self.layers[1:]:
-            if layer.motion is not None:
-                layer.texture[..., 3] = cv2.GaussianBlur(layer.texture[..., 3], (0, 0), radius)
+    def unfocus(self, radius: float) -> None:
+        """Softens outlines and lettering too."""
+        for layer in self.layers:
+            layer.texture = cv2.GaussianBlur(layer.texture, (0, 0), radius)
 
     def _draw(self, layer: _Layer, time: float) -> np.ndarray:
         if layer.motion is None:

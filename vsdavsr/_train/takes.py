@@ -53,10 +53,10 @@ class Studio:
         self.footage = Footage(data.footage, validation, data.exclude)
         self.files = self.photos.folders, self._drawings.files, self.footage.clips
 
-    def take(self, rng: Generator, scale: int, worn: bool) -> Take:
+    def take(self, rng: Generator, scale: int, worn: bool, unfocused: bool = False) -> Take:
         """Footage is too soft to be the truth behind a worn source at a large scale, so there it is rare."""
         data = self._data
-        share = data.footage_share * (0.3 if worn and scale > 2 else 1)
+        share = 0 if unfocused else data.footage_share * (0.3 if worn and scale > 2 else 1)
         real = not self.photos.folders or (self.footage.clips and rng.random() < share)
         take = self.filmed(rng, scale) if real else None
         if take is None and not self.photos.folders:
@@ -64,7 +64,7 @@ class Studio:
             raise InputError(
                 f"the footage has too few shots of at least {2 * data.frames} frames and {side} pixels a side"
             )
-        return take or self._staged(rng, scale, worn)
+        return take or self._staged(rng, scale, worn, unfocused)
 
     def _subject(self, rng: Generator, scale: int, worn: bool) -> Texture:
         photos, kind = self.photos, rng.random() * (1 if worn else 4)
@@ -72,15 +72,16 @@ class Studio:
             return partial(cartoon, figure=self._drawings.figure, backdrop=photos.crop)
         if 0.22 <= kind < 0.25:
             return partial(screen, scale=scale, photograph=photos.crop)
-        if not worn:
-            return photos.crop
-        return photos.out_of_focus if kind > 0.86 else photos.crisp
+        return photos.crisp if worn else photos.crop
 
-    def _staged(self, rng: Generator, scale: int, worn: bool) -> Take:
-        subject, count = self._subject(rng, scale, worn), self._data.frames
-        stage = Stage(rng, subject, self._data.size * scale, scale, 0.25 if worn else 0.08)
-        if subject == self.photos.out_of_focus:
-            stage.soften_outlines(scale * rng.uniform(1, 5))
+    def _staged(self, rng: Generator, scale: int, worn: bool, unfocused: bool) -> Take:
+        soft, count = self.photos.out_of_focus, self._data.frames
+        subject = soft if unfocused else self._subject(rng, scale, worn)
+        stage = Stage(rng, subject, self._data.size * scale, scale, 0.3 if worn else 0.08)
+        if unfocused:
+            stage.unfocus(scale * rng.uniform(2, 6))
+        elif worn and len(stage.layers) > 1 and rng.random() < 0.2:
+            stage.layers[0].texture = soft(rng, len(stage.layers[0].texture))
         odds = [0.5, 0.08, 0.24, 0.18] if worn or scale < 4 else [0.3, 0.55, 0.05, 0.1]
         shutter = float(rng.choice([0.0, 1.0, 0.5, rng.random()], p=odds)) if self._data.varied else 1.0
         samples = 5 if shutter == 1 and rng.random() < 0.5 else int(np.clip(2 * stage.pace * shutter, 3, 13)) | 1

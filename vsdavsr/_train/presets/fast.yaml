@@ -22,7 +22,7 @@ crops: [[5, 32], [6, 32], [6, 32], [5, 40], [3, 48]]
 loss: balanced
 sharpness: 2.0
 cleanness: 1.5
-steadiness: 0.5
+steadiness: 2.0
 average: 200
 rate: 3.0e-3
 fewer_rounds: 0.06
