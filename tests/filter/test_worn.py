@@ -8,7 +8,6 @@ import vapoursynth as vs
 from helpers import core, ffmpeg, filmed, props, psnr, read, to_clip, video, view
 
 models = pytest.mark.parametrize("model", ["default", "fast"])
-known_failure = pytest.mark.xfail(strict=True, reason="the model card lists it")
 OLD, NEW = ("mpeg4", "-q:v", 9), ("libx264", "-crf", 26)
 
 
@@ -43,7 +42,7 @@ def slope(pictures):
     return np.sqrt(np.mean(np.diff(pictures, axis=2) ** 2))
 
 
-@known_failure
+@pytest.mark.xfail(strict=True, reason="the model card lists it")
 @models
 def test_a_still_scene_flickers_less_than_a_plain_resize(model, tmp_path):
     grain = np.random.default_rng(0).normal(0, 6 / 255, (12, 64, 96, 1))
@@ -53,7 +52,6 @@ def test_a_still_scene_flickers_less_than_a_plain_resize(model, tmp_path):
     assert slope(ours) > slope(plain)
 
 
-@known_failure
 @models
 def test_blocks_go_from_a_smooth_area(model, tmp_path):
     truth = np.array([cv2.GaussianBlur(view(0.7 * i, scale=2), (0, 0), 12) for i in range(5)])
@@ -61,7 +59,6 @@ def test_blocks_go_from_a_smooth_area(model, tmp_path):
     assert slope(ours - truth) < 0.7 * slope(plain - truth)
 
 
-@known_failure
 @models
 def test_bands_go_from_a_slow_gradient(model):
     ramp = np.broadcast_to(np.linspace(0.4, 0.6, 96)[:, None], (3, 32, 96, 3))
@@ -86,7 +83,7 @@ def test_worn_footage_comes_out_truer_and_detail_makes_it_bolder(model, tmp_path
     assert slope(plain) < slope(cautious) < slope(ours) < slope(bold)
 
 
-@pytest.mark.parametrize("blur", [0.01, pytest.param(0.6, marks=known_failure), 1.2])
+@pytest.mark.parametrize("blur", [0.01, 0.6, 1.2])
 def test_the_lens_is_estimated(blur):
     result = core.davsr.STVSR(soft([view(1.3 * i) for i in range(4)], blur), 1, 1, model="fast")
     assert props(result, "DAVSRBlur") == pytest.approx([blur] * 4, abs=0.25)

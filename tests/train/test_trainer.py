@@ -196,7 +196,8 @@ def test_a_worn_scene_has_a_sharp_truth_and_a_source_as_soft_as_its_label(photos
     assert 20 < len(worn) < 40
     assert np.median([made[n].sigma for n in worn]) > 2
     assert np.median([abs(made[n].blur - scenes.kind(n).blur) for n in worn]) < 0.2
-    truths = [np.median([cv2.Laplacian(made[n].keys[1], cv2.CV_32F).std() for n in group]) for group in (worn, others)]
+    soft = [n for n in worn if made[n].blur]  # those that are out of focus on purpose have none
+    truths = [np.median([cv2.Laplacian(made[n].keys[1], cv2.CV_32F).std() for n in group]) for group in (soft, others)]
     assert truths[0] > 0.8 * truths[1]
 
 

@@ -8,11 +8,11 @@ from torch import Tensor
 
 from .._ops import fused, to_features
 from .architecture import Architecture
-from .contrast import analysed, detail_of, reaching_far
+from .contrast import analysed, detail_of
 from .davsr import DAVSR, conditions
 from .layers import Cells, Conv, HalfSize, each
 from .motion import CANDIDATES, REFINER_CUES, FlowRefiner, Unrefined
-from .repair import Finish
+from .repair import Finish, surveyed
 from .rve import RVE
 from .state import Camera, Estimate, Evidence, Link, Sides, Source
 from .tail import FEATURES, TAIL_INPUTS, TAIL_OUTPUTS, Tail
@@ -61,8 +61,9 @@ class Branches(DAVSR):
         )
         constants = each(conditions(camera).narrow(1, 2, 3))
         features = _features(source.planes, source.contrast, source.gain, each(camera.sigma), constants, dtype)
-        source = source if camera.wear is None else reaching_far(source, camera.wear)
-        return Evidence(source, camera, Sides(before.flows, after.flows), features, Sides(before.cues, after.cues))
+        source, bands = (source, None) if camera.wear is None else surveyed(source, camera, dtype)
+        flows, cues = Sides(before.flows, after.flows), Sides(before.cues, after.cues)
+        return Evidence(source, camera, flows, features, cues, bands)
 
     def _subpixels(self, x: Estimate, evidence: Evidence) -> Tensor:
         assert x.hidden is not None

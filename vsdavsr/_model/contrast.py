@@ -1,21 +1,16 @@
 """How a source frame is prepared for the networks: its planes, and its local contrast."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
-import torch
 from torch import Tensor
 
-from .._ops import fused, smooth, to_features, to_fields
-from .layers import channel_sum, each
-from .resampling import gaussian
+from .._ops import fused, smooth, to_fields
+from .layers import channel_sum
 from .state import Source
 
-NEAR, FAR = 1.5, 5.0  # in source pixels: the Gaussians that hide ringing, and that hide the steps between blocks
 _FAINT = 0.04  # the least contrast that is brought up to 1, so that noise in a flat area stays small
 _FLAT = 0.002  # at this contrast, half an 8-bit code value, the networks have half of their reach
-_FLAT_FAR = 2e-4  # and so has a repair, at this contrast far around
-_REACH = 0.25  # of the contrast
+REACH = 0.25  # of the contrast
 
 
 def luma_of(planes: Tensor) -> Tensor:
@@ -61,27 +56,9 @@ class _Levels(NamedTuple):
 def _levels(energy: Tensor) -> _Levels:
     variance = smooth(energy) / 3
     contrast, norm = variance.sqrt(), (variance + _FAINT**2).sqrt()
-    return _Levels(contrast, 1 / norm, _REACH * norm * contrast / (contrast + _FLAT))
+    return _Levels(contrast, 1 / norm, REACH * norm * contrast / (contrast + _FLAT))
 
 
 def analysed(picture: Tensor) -> Source:
     planes, luma = planes_of(picture)
     return Source(picture, planes, luma, *_levels(_energy(planes)))
-
-
-@fused
-def _variance(contrast: Tensor) -> Tensor:
-    """As a picture, which is what `gaussian` takes."""
-    return to_features([contrast * contrast] * 4, torch.float32)
-
-
-@fused
-def _reach(far: Tensor, gain: Tensor, reach: Tensor, wear: Tensor) -> Tensor:
-    variance = to_fields(far).narrow(1, 0, 1)
-    return reach + (_REACH / gain * variance / (variance + _FLAT_FAR**2) - reach) * wear
-
-
-def reaching_far(source: Source, wear: Tensor) -> Source:
-    """With a `reach` that is not zero in the middle of a block or a band."""
-    far = gaussian(_variance(source.contrast), FAR)
-    return replace(source, reach=_reach(far, source.gain, source.reach, each(wear)))

@@ -117,8 +117,12 @@ class FieldNet(nn.Module):
         self.wide = Halved(channels, channels + 16, wide) if wide else nn.Identity()
         self.up = Conv(channels, outputs, 1, gain=0.0, spread=True)
 
+    def features(self, *parts: Tensor) -> Tensor:
+        """At half size."""
+        return self.blocks(self.wide(self.down(*parts)))
+
     def forward(self, *parts: Tensor) -> Tensor:
-        return cropped(self.up(self.blocks(self.wide(self.down(*parts)))), parts[0])
+        return cropped(self.up(self.features(*parts)), parts[0])
 
 
 def cropped(x: Tensor, like: Tensor) -> Tensor:

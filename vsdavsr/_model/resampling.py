@@ -1,5 +1,6 @@
 """Plain resizing, with mirrored borders."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -8,6 +9,8 @@ from torch import Tensor
 
 from .. import _ops as ops
 from .._ops import Band
+
+_STRIDE = 4
 
 
 def cubic(x: np.ndarray) -> np.ndarray:
@@ -42,14 +45,26 @@ def rescale(picture: Tensor, old: int, new: int) -> Tensor:
     return ops.resample(picture, rows, columns)
 
 
+def _bell(centres: np.ndarray, size: int, deviation: float, device: torch.device) -> Band:
+    """A Gaussian mean around each centre, of a line of `size` samples."""
+    radius = round(2.5 * deviation)
+    column = centres.round().astype(int)[:, None] + np.arange(-radius, radius + 1)
+    weight = np.exp(-0.5 * ((column - centres[:, None]) / deviation) ** 2)
+    row, weight = np.repeat(np.arange(len(centres)), column.shape[1]), weight / weight.sum(1, keepdims=True)
+    return Band.of(row, mirrored(column, size).ravel(), weight.ravel(), (len(centres), size), device)
+
+
 @lru_cache(maxsize=64)
-def _gaussian(size: int, deviation: float, device: torch.device) -> Band:
-    steps = np.arange(-round(2.5 * deviation), round(2.5 * deviation) + 1)
-    weight, row = np.exp(-0.5 * (steps / deviation) ** 2), np.repeat(np.arange(size), len(steps))
-    column = mirrored(row + np.tile(steps, size), size)
-    return Band.of(row, column, np.tile(weight / weight.sum(), size), (size, size), device)
+def _gaussian(size: int, deviation: float, device: torch.device) -> list[Band]:
+    """A wide one goes by way of a smaller picture, which takes a quarter of the work."""
+    if deviation < _STRIDE:
+        return [_bell(np.arange(size), size, deviation, device)]
+    count, back = -(-size // _STRIDE), 0.7  # in samples of the smaller picture: the least that hides their grid
+    centres, rest = (np.arange(count) + 0.5) * _STRIDE - 0.5, math.sqrt(deviation**2 - (back * _STRIDE) ** 2)
+    return [_bell(centres, size, rest, device), _bell((np.arange(size) + 0.5) / _STRIDE - 0.5, count, back, device)]
 
 
 def gaussian(picture: Tensor, deviation: float) -> Tensor:
-    rows, columns = (_gaussian(size, deviation, picture.device) for size in picture.shape[2:])
-    return ops.resample(picture, rows, columns)
+    for rows, columns in zip(*(_gaussian(size, deviation, picture.device) for size in picture.shape[2:]), strict=True):
+        picture = ops.resample(picture, rows, columns)
+    return picture

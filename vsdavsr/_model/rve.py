@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from .. import _ops as ops
-from .._ops import fused, to_features, to_fields
+from .._ops import fused, pool, to_features, to_fields
 from .architecture import Architecture
 from .layers import RESIDUAL_GAIN, Conv, HalfSize, activated, blocks, channel_sum, each, sigmoid
 from .motion import rates, steered, streak_cues
@@ -67,12 +67,14 @@ class Branch(nn.Module):
 
     def forward(self, here: Proposal, others: Sequence[Offer], evidence: Evidence, side: int) -> _Propagated:
         guides, present = here.estimate.flows[side], each((evidence.camera.gaps.select(1, side) != 0).float())
-        states = [other.carried for other in others]
+        states = [pool.converted(other.carried, here.carried.dtype) for other in others]
         guided = [ops.deform(state, flow.detach()) for state, flow in zip(states, guides.split(2, 1), strict=True)]
         compared = self.compare(here.carried, *guided, evidence.cues[side])
         found = _alignment(self.offsets(self.context(compared)), guides, present, self.groups)
         del guided, compared
-        aligned = map(ops.deform, states, found.offsets.split(2 * self.groups, 1), found.masks.split(self.groups, 1))
+        places, masks = found.offsets.split(2 * self.groups, 1), found.masks.split(self.groups, 1)
+        aligned = list(map(ops.deform, states, places, masks))
+        del states
         # Aliased detail survives only in a warp of the enlarged pictures, so they are aligned too.
         pictures = [offer.picture for offer in (*others, here.offer)]
         innovation = ops.blend(pictures, found.flows, found.weights, None, self.scale, 1, self.cell)

@@ -65,6 +65,15 @@ class Camera:
     schedule: list[Schedule] = field(default_factory=list, init=False)  # empty until a model has worked it out
 
 
+class Bands(NamedTuple):
+    """What a repair knows of a source frame's wider surroundings."""
+
+    near: Tensor  # picture [n, 4, h, w]: the source, blurred enough to hide ringing
+    far: Tensor  # the same, enough to hide the steps between blocks
+    quiet: Tensor  # field [n, 1, h, w], 0 to 1: how much of the fine detail far around could be noise
+    cues: Tensor  # features [n, 14, h, w]
+
+
 @dataclass(frozen=True)
 class Evidence:
     """The inputs that stay the same in every round."""
@@ -74,6 +83,7 @@ class Evidence:
     flows: Sides[Tensor]  # fields [n, 2 * order, h, w]; zero where there is no neighbour
     features: Tensor  # features [n, 8, h, w]: the source's fine detail, its noise and the settings
     cues: Sides[Tensor]  # features [n, 8, h, w]: those of the links to two neighbours, and whether they are there
+    bands: Bands | None = None  # None if there is nothing to repair
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ from .interpolator import Interpolator
 from .state import Sides
 
 VERSION = 2  # the newest, of weights and of checkpoints
-_FINEST_FLOW = 600_000  # pixels; a larger frame has little motion that its half does not show
+_FINEST_FLOW = 300_000  # pixels; a larger frame has little motion that its half does not show
 
 
 class Model(nn.Module):

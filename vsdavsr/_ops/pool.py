@@ -19,7 +19,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-_SMALLEST = 2 << 20  # bytes; malloc does well below this, and is quicker
+_SMALLEST = 1 << 20  # bytes; malloc does well below this, and is quicker
 _RANGE = 1 << 30  # of addresses, which cost nothing until they are used
 _PAGE = mmap.PAGESIZE
 _HUGE = 2 << 20  # the size of a huge page
@@ -127,6 +127,15 @@ def blank(like: Tensor, shape: Sequence[int], dtype: torch.dtype | None = None, 
     with contextlib.suppress(MemoryError):  # addresses may be rationed
         return torch.from_numpy(_pool.take(size)).view(dtype).as_strided(shape, strides)
     return like.new_empty_strided(shape, strides, dtype=dtype)
+
+
+def is_interleaved(x: Tensor) -> bool:
+    return x.stride(1) == 1 and x.shape[1] > 1
+
+
+def converted(x: Tensor, dtype: torch.dtype) -> Tensor:
+    """`x.to(dtype)`."""
+    return x if x.dtype == dtype else blank(x, x.shape, dtype, is_interleaved(x)).copy_(x)
 
 
 def release() -> None:

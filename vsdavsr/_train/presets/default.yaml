@@ -8,7 +8,7 @@ scenes: 5000
 batch: 4
 crops: [[5, 32], [6, 32], [6, 32], [5, 40], [3, 48]]
 loss: balanced
-sharpness: 2.0
+sharpness: 2.9
 cleanness: 1.5
 steadiness: 2.0
 average: 200
