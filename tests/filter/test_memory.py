@@ -29,7 +29,7 @@ def planned(monkeypatch, width, height, gigabytes, **arguments):
 
 def test_tiles_come_only_when_memory_is_short(monkeypatch):
     assert planned(monkeypatch, 1920, 1080, 12).tile == planned(monkeypatch, 720, 480, 3).tile == 0
-    assert 0 < planned(monkeypatch, 1920, 1080, 2).tile < planned(monkeypatch, 1920, 1080, 6).tile < 1080
+    assert 0 < planned(monkeypatch, 1920, 1080, 2).tile < planned(monkeypatch, 1920, 1080, 4).tile < 1080
     assert planned(monkeypatch, 3840, 2160, 8).window > planned(monkeypatch, 3840, 2160, 64).window == 0
 
 

@@ -5,7 +5,7 @@ last step, so unlike those of tiles they need cover only one round.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import torch
@@ -13,7 +13,7 @@ from torch import Tensor
 
 from .._hardware import release_buffers
 from .._model.state import Camera, Evidence, Link, Offer, Proposal, Sides, mapped, tensors_of
-from .._ops import pool
+from .._ops.pool import blank, converted, is_interleaved
 from .footage import Footage
 from .frames import GRID, MARGIN, Region
 from .memo import Nearby
@@ -21,7 +21,7 @@ from .setup import Setup
 from .stages import stage
 from .stream import Inputs, Stream
 
-STRIP = 700_000  # source pixels
+STRIP = 450_000  # source pixels
 
 
 class _Facts(NamedTuple):
@@ -32,23 +32,15 @@ class _Facts(NamedTuple):
     links: Sides[list[Link]]
 
 
-def _is_interleaved(x: Tensor) -> bool:
-    return x.stride(1) == 1 and x.shape[1] > 1
-
-
 def _is_picture(x: Tensor) -> bool:
-    return _is_interleaved(x) and x.shape[1] == 4
-
-
-def _copy(x: Tensor, dtype: torch.dtype) -> Tensor:
-    return x if x.dtype == dtype else pool.blank(x, x.shape, dtype, _is_interleaved(x)).copy_(x)
+    return is_interleaved(x) and x.shape[1] == 4
 
 
 def blank_for(part: Tensor, region: Region, whole: Region, like: Tensor) -> Tensor:
     """Room for all of what `part` has for `region`, with the type and device of `like`."""
     scale = part.shape[2] // region.height
     size = 1, part.shape[1], whole.height * scale, whole.width * scale
-    return pool.blank(like, size, interleaved=_is_interleaved(part))
+    return blank(like, size, interleaved=is_interleaved(part))
 
 
 def paste[T](part: T, region: Region, tile: Region, whole: T) -> None:
@@ -71,7 +63,7 @@ class Compact(Stream):
         facts, joined = self._facts.get(self._learn, i), None
         for strip in self._strips:
             region = strip.grown(MARGIN, self._whole)
-            part = work(self._gathered(facts, region), given and self._opened(given, region))
+            part = work(self._gathered(facts, region), given and self._unpacked(given, region))
             if len(self._strips) == 1:
                 return self._stored(part)
             joined = joined or self._room_for(part, region)
@@ -82,7 +74,7 @@ class Compact(Stream):
         return joined
 
     def _stored[T](self, step: T) -> T:
-        return mapped(lambda x: _copy(x, self._stored_as(x, step)), step)
+        return mapped(lambda x: converted(x, self._stored_as(x, step)), step)
 
     def _room_for[T](self, part: T, region: Region) -> T:
         def room(x: Tensor) -> Tensor:
@@ -94,28 +86,36 @@ class Compact(Stream):
         return proposal.offer
 
     def _stored_as(self, x: Tensor, step: object) -> torch.dtype:
-        """An offer is read by every neighbour, and its flat colours would move by a part in 4000. So only large frames
-        halve it.
-        """
+        """The flat colours of a picture would move by a part in 4000, so only large frames halve that."""
         if not isinstance(step, Proposal):
             return x.dtype
-        offered = x is step.estimate.picture or x is step.carried
-        return x.dtype if offered and not self._setup.large else torch.float16
+        return x.dtype if x is step.estimate.picture and not self._setup.large else torch.float16
+
+    def _unpacked(self, given: Inputs, region: Region) -> Inputs:
+        """A branch widens its neighbours' features itself, so that those of only one side take room at a time."""
+        sides = (
+            [Offer(self._opened(offer.picture, region), region.crop(offer.carried)) for offer in side]
+            for side in given.others
+        )
+        return Inputs(self._opened(given.own, region), Sides(*sides))
 
     def _opened[T](self, item: T, region: Region) -> T:
         def widened(x: Tensor) -> Tensor:
-            features = _is_interleaved(x) and not _is_picture(x)
+            features = is_interleaved(x) and not _is_picture(x)
             part = region.crop(x, x.shape[2] // self._whole.height)
-            return _copy(part, self._setup.dtype if features else torch.float32)
+            return converted(part, self._setup.dtype if features else torch.float32)
 
         return mapped(widened, item)
 
     @stage("flow")
     def _learn(self, i: int) -> _Facts:
-        links = mapped(lambda x: _copy(x, torch.float16), self.linked.links(i))
+        used = Sides(*(side[: self._setup.order] for side in self.linked.links(i)))
+        links = mapped(lambda x: converted(x, torch.float16), used)
         return _Facts(self.linked.source(i).picture, self._camera(i), links)
 
     @stage("flow")
     def _gathered(self, facts: _Facts, region: Region) -> Evidence:
         source, links = self._model.source(region.crop(facts.picture)), self._opened(facts.links, region)
-        return self._model.gather(source, facts.camera, Sides(*links), self._setup.dtype)
+        # A link to a neighbour that is not looked at counts for nothing, so the nearer one can stand in.
+        filled = Sides[Sequence[Link]](*((2 * side)[: self._model.size.order] for side in links))
+        return self._model.gather(source, facts.camera, filled, self._setup.dtype)

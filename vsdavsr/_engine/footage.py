@@ -23,6 +23,9 @@ from .shots import CUT_CONTEXT, LONGEST_REPEAT, Shots, thumbnail, thumbnail_of_p
 from .stages import stage
 
 _POOLED = 12  # the estimates rest on this many frames before a frame, and on the two after it
+# Of more pairs than these few, only two in five earlier ones vote, which keeps a seek short. No usual pattern of
+# B-frames has that period.
+_FEW_VOTES, _VOTERS = 8, (0, 2)
 _TAPER = 3  # frames over which a vote comes to its full weight
 _PROBE = (288, 512)  # and on this much of the middle of each
 _SMALL_PROBE = (144, 256)  # for a model that saves time on flow too
@@ -141,6 +144,8 @@ class Footage:
             chain.append(after)
         # A repeated frame has the same noise as its twin, so it would pass for clean.
         pairs = [(a, b) for a, b in itertools.pairwise(chain) if not self.shots.repeats(b)] or [(i, i)]
+        if not self._format_1 and len(pairs) > _FEW_VOTES:
+            pairs = [(a, b) for a, b in pairs if a >= i or a % 5 in _VOTERS]
         votes = torch.stack([self._votes.get(self._vote, a, b) for a, b in pairs])
         weights = [min(_TAPER, _POOLED + LONGEST_REPEAT + a - i, i + 2 - a) for a, _ in pairs]
         return self._model.estimator.decide(

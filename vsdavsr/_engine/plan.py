@@ -49,11 +49,12 @@ def _costs(setup: Setup) -> _Costs:
     proposal = inner + 24 + 16 * size.order + word * (size.channels + size.carried)
     work, key = proposal + max(8 * word * size.channels + 700, 3 * picture), picture + 44 + 8 * word
     if not setup.compact:
-        evidence = 48 + 16 * size.order + 24 * word
+        evidence = 48 + 16 * size.order + 24 * word + (36 + 14 * word) * bool(size.repair_blocks)
         return _Costs(setup.rounds * 2 * order * proposal + (setup.span + order) * evidence, work, key)
-    offer = (inner + word * size.carried) // (2 if setup.large else 1)
+    offer = inner // (2 if setup.large else 1) + 2 * size.carried
     waiting = offer + 20 + 8 * size.order + 2 * size.channels
-    held = setup.rounds * order * (offer + waiting) + (setup.span + order) * (16 + 20 * size.order)
+    sources = 48 * (2 * order + 1)
+    held = setup.rounds * order * (offer + waiting) + (setup.span + order) * (16 + 20 * order) + sources
     return _Costs(held, waiting + int(work * min(1.2 * STRIP / setup.pixels, 1)), key)
 
 
@@ -77,7 +78,8 @@ def plan(
     if not tile or tile >= max(whole.height, whole.width) or not setup.rounds:
         # Only an open shutter makes pictures wait, and each that cannot must be made twice.
         waiting = int(max(budget - pixels * streamed, 0) / (pixels * 16 * setup.scale**2))
-        return Plan(0, 0, device, min(_SPARE_BYTES // (pixels * costs.key), _MOST_SPARE), min(waiting, MAX_FACTOR))
+        spare = 0 if setup.compact else min(_SPARE_BYTES // (pixels * costs.key), _MOST_SPARE)
+        return Plan(0, 0, device, spare, min(waiting, MAX_FACTOR))
 
     # Key frames wait at half precision.
     regions = [part.grown(MARGIN, whole) for part in whole.tiles(tile)]

@@ -11,9 +11,9 @@ from .._model.repair import USUAL_DETAIL
 from .._model.weights import Model
 from .._options import Options
 
-# In source pixels. Above the first, memory counts for more than the last few percent of speed; and above the second,
-# for more than the last tenth of a dB.
-_MEDIUM, _LARGE = 200_000, 1_000_000
+# Source pixels times the frames that a key frame reaches. Above it, memory counts for more than a tenth of the speed.
+_MEDIUM = 1_200_000
+_LARGE = 1_000_000  # source pixels; above it, memory counts for more than the last tenth of a dB
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,8 @@ class Setup:
     @property
     def compact(self) -> bool:
         """Whether steps wait at half precision. Format 1 keeps the pixels that it had."""
-        return self.model.size.format > 1 and self.pixels > _MEDIUM
+        size = self.model.size
+        return size.format > 1 and (self.pixels * size.rounds * size.order > _MEDIUM or self.pixels > _LARGE)
 
     @property
     def large(self) -> bool:
