@@ -3,7 +3,8 @@
     python compare.py write RESULT.npz [MOVIE]      on the one
     python compare.py check RESULT.npz              on the other
 
-Each is made twice, the second time with OpenCV's vector code off, which tells its share of the difference from ours.
+Weights of format 1 take their flow from OpenCV. They run again with its vector code off, which tells its share of the
+difference from ours.
 """
 
 import sys
@@ -18,6 +19,8 @@ from helpers import core, pan, psnr, read, to_clip, video
 from vsdavsr._ops.library import kernels
 
 LEAST_DB = 50
+FORMAT_1 = str(Path(__file__).parents[1] / "stored/format-1/default.safetensors")
+RUNS = {"default": ("default", True), "format 1": (FORMAT_1, True), "format 1, plain OpenCV": (FORMAT_1, False)}
 
 
 def source(movie=None):
@@ -27,9 +30,9 @@ def source(movie=None):
 
 def restored(pictures):
     results = {}
-    for name, optimized in (("as shipped", True), ("with plain OpenCV", False)):
+    for name, (model, optimized) in RUNS.items():
         cv2.setUseOptimized(optimized)
-        results[name] = video(core.davsr.STVSR(to_clip(pictures), scale=2, fps_factor=2, precision="fp32"))
+        results[name] = video(core.davsr.STVSR(to_clip(pictures), 2, 2, model=model, precision="fp32"))
     return results
 
 
