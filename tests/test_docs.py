@@ -19,6 +19,7 @@ OUTCOMES = {
     "A speed ramp": (96, 24, 15),
     "A lower rate": (96, 18, 9),
     "An exact size": (216, 24, 12),
+    "Old web video and film scans": (192, 24, 12),
     "Deblur only": (96, 24, 12),
     "Anime": (192, 48, 24),
     "Old DVDs": (192, 48, 24),
@@ -29,6 +30,7 @@ OUTCOMES = {
 
 
 @pytest.mark.parametrize("title", sorted(RECIPES.keys() | OUTCOMES.keys()))
+@pytest.mark.slow
 def test_recipes(title, tmp_path):
     scope = {"vs": vs, "core": core, "clip": read(make(tmp_path / "a.mkv"))}
     source = video(scope["clip"][0])
@@ -46,7 +48,7 @@ def test_every_argument_and_setting_is_documented():
 
 
 def test_links_lead_somewhere():
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+    for page in [*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md")]:
         for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
             path = page.parent / target if target else page
             assert path.exists(), (page.name, target)
