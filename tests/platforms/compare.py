@@ -15,11 +15,10 @@ import numpy as np
 import vapoursynth as vs
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from helpers import core, pan, psnr, read, to_clip, video
+from helpers import FORMAT_1, core, pan, psnr, read, to_clip, video
 from vsdavsr._ops.library import kernels
 
 LEAST_DB = 50
-FORMAT_1 = str(Path(__file__).parents[1] / "stored/format-1/default.safetensors")
 RUNS = {"default": ("default", True), "format 1": (FORMAT_1, True), "format 1, plain OpenCV": (FORMAT_1, False)}
 
 

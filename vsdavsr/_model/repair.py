@@ -75,8 +75,9 @@ def _survey(
     settings: Tensor,
     dtype: torch.dtype,
 ) -> _Survey:
-    (near, far), variance = _rgb(near, far), to_fields(energies).narrow(1, 0, 1)
-    finest, fine, coarse, colour = (to_fields(energies) + _FLAT_FAR**2).sqrt().split(1, 1)
+    (near, far), energies = _rgb(near, far), to_fields(energies)
+    variance = energies.narrow(1, 0, 1)
+    finest, fine, coarse, colour = (energies + _FLAT_FAR**2).sqrt().split(1, 1)
     noise = (_NOISE_AS_CONTRAST * sigma + 0.5) / 255
     quiet = 1 / (1 + variance / (noise * noise))
     differences = 4 * squash(torch.cat([near - planes.narrow(1, 0, 3), far - near], 1) * gain)

@@ -83,6 +83,10 @@ def _shrunk(sharp: np.ndarray, scale: int, blur: float) -> np.ndarray:
     return Degradation(side, side, scale, blur, pictures.device).shrink(pictures).permute(0, 2, 3, 1).numpy()[..., :3]
 
 
+def _fitted_blur(sharp: np.ndarray, ideal: np.ndarray, scale: int) -> float:
+    return min(_FITTED_BLURS, key=lambda blur: np.mean((_shrunk(sharp, scale, blur) - ideal) ** 2))
+
+
 class Scenes:
     def __init__(self, data: Data, validation: bool, cache: Path | None) -> None:
         self.data, self.validation = data, validation
@@ -118,8 +122,7 @@ class Scenes:
         sharp, blur = take.exposed / 255, kind.blur
         if kind.state == "worn":
             source, ideal = wear(rng, sharp, self.data.size, kind.blur, film, unfocused)
-            misfits = [np.mean((_shrunk(sharp[:1], kind.scale, b) - ideal) ** 2) for b in _FITTED_BLURS]
-            blur = 0.0 if unfocused else _FITTED_BLURS[np.argmin(misfits)]
+            blur = 0.0 if unfocused else _fitted_blur(sharp[:1], ideal, kind.scale)
         clean = _shrunk(sharp, kind.scale, blur)
         if kind.state != "worn":
             source = light_damage(rng, clean) if kind.state == "light" else quantise(clean)
