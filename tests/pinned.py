@@ -30,6 +30,18 @@ CASES = {
     "fast-paper": ("fast", True, {"shutter": 360, "sigma": 1}, [33, 69]),
     "fast-estimated": ("fast", False, {"scale": 2, "fps_factor": 3, "align": "start"}, [0, 19, 41, 42, 50]),
 }
+# What format 2 brought: the repair, whole and in part, and the quick path.
+LATER_CASES = {
+    "worn": ("default", True, {"scale": 2, "fps_factor": 2, "sigma": 8, "blur": 0.6}, [0, 13, 27, 28]),
+    "half-worn": ("default", False, {"fps_factor": 1, "sigma": 4, "blur": 0, "detail": 0.2}, [6]),
+    "bold": ("default", False, {"scale": 3, "fps_factor": 1, "detail": 1}, [6]),
+    "fast-worn": ("fast", False, {"scale": 2, "fps_factor": 2, "sigma": 8, "blur": 0.6}, [0, 13]),
+    "quick": ("default", False, {"scale": 1, "fps_factor": 3, "shutter": 0, "sigma": 0, "blur": 0}, [0, 18, 20, 41]),
+}
+
+
+def cases(folder):
+    return CASES if folder.name == "format-1" else CASES | LATER_CASES
 
 
 def drawn_source():
@@ -59,7 +71,7 @@ def plain_opencv():
 @plain_opencv()
 def render(folder, case, **changes):
     """The case's frames in one column, from 0 to 1, and the shutter and sigma of each."""
-    model, is_yuv, arguments, numbers = CASES[case]
+    model, is_yuv, arguments, numbers = cases(folder)[case]
     frames = np.vsplit(cv2.imread(str(SOURCE)), LENGTH)
     clip = yuv(to_clip(frames, vs.RGB24), vs.YUV420P16) if is_yuv else to_clip(np.array(frames) / 255)
     fixed = {"model": str(folder / f"{model}.safetensors"), "device": "cpu", "precision": "fp32", "tile": 0}
@@ -74,7 +86,7 @@ if __name__ == "__main__":
     target, used = Path(sys.argv[1]), {}
     if not SOURCE.exists():
         cv2.imwrite(str(SOURCE), drawn_source())
-    for name in CASES:
+    for name in cases(target):
         column, used[name] = render(target, name)
         cv2.imwrite(str(target / f"{name}.png"), (65535 * column).round().astype(np.uint16))
     (target / "settings.json").write_text(json.dumps(used) + "\n")

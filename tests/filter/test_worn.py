@@ -42,14 +42,24 @@ def slope(pictures):
     return np.sqrt(np.mean(np.diff(pictures, axis=2) ** 2))
 
 
-@pytest.mark.xfail(strict=True, reason="the model card lists it")
-@models
-def test_a_still_scene_flickers_less_than_a_plain_resize(model, tmp_path):
+def flicker(pictures):
+    return np.abs(np.diff(pictures, axis=0)).mean()
+
+
+# H.264 all but freezes the grain, which leaves little to average. `fast` sees too few frames for that.
+@pytest.mark.parametrize(("model", "later"), [("default", [NEW]), ("default", []), ("fast", [])])
+def test_a_still_scene_flickers_less_than_a_plain_resize(model, later, tmp_path):
     grain = np.random.default_rng(0).normal(0, 6 / 255, (12, 64, 96, 1))
-    source = coded(to_clip(video(soft([view(0)], 0.5)) + grain), tmp_path, ("mpeg4", "-q:v", 4), NEW)
+    source = coded(to_clip(video(soft([view(0)], 0.5)) + grain), tmp_path, ("mpeg4", "-q:v", 4), *later)
     ours, plain = both_ways(source, model=model)
-    assert np.abs(np.diff(ours, axis=0)).mean() < 0.9 * np.abs(np.diff(plain, axis=0)).mean()
+    assert flicker(ours) < 0.9 * flicker(plain)
     assert slope(ours) > slope(plain)
+
+
+@models
+def test_a_frozen_picture_stays_so_to_the_ends_of_its_shot(model, tmp_path):
+    ours, _ = both_ways(coded(soft([view(0)], 0.5), tmp_path, OLD) * 8, model=model, sigma=8, blur=0.5)
+    assert flicker(ours) < 0.02 / 255
 
 
 @models

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from helpers import ROOT
-from pinned import CASES, render
+from pinned import cases, render
 
 # A fortieth of an 8-bit code value: room for another order of summing, and for nothing else.
 ALLOWED = 1e-4
@@ -15,8 +15,11 @@ ALLOWED = 1e-4
 ALLOWED_IN_TILES = 1e-3
 
 
-@pytest.mark.parametrize("case", CASES)
-@pytest.mark.parametrize("folder", sorted((ROOT / "tests/stored").glob("format-*")), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    ("folder", "case"),
+    [(folder, case) for folder in sorted((ROOT / "tests/stored").glob("format-*")) for case in cases(folder)],
+    ids=lambda value: getattr(value, "name", value),
+)
 def test_every_pixel_is_as_it_was(folder, case):
     column, settings = render(folder, case)
     assert settings == json.loads((folder / "settings.json").read_text())[case]

@@ -19,7 +19,7 @@ from vsdavsr._train.config import Data, load_config
 from vsdavsr._train.growth import grown
 from vsdavsr._train.library import Photographs
 from vsdavsr._train.likeness import Likeness
-from vsdavsr._train.losses import squared_error
+from vsdavsr._train.losses import _raggedness, _slopes, squared_error
 from vsdavsr._train.scenes import Kind, Scenes
 
 FORMAT_1 = str(ROOT / "tests/stored/format-1/fast.safetensors")
@@ -154,6 +154,13 @@ def test_likeness_prefers_a_sharp_picture_in_the_wrong_place_to_a_soft_one():
     (moved, soft), errors = (likeness(result, truth) for result in results), [squared_error(r, truth) for r in results]
     assert errors[0] > errors[1]
     assert likeness(truth, truth) == 0 < moved < soft
+
+
+def test_straightness_charges_for_a_wavy_edge_and_not_for_a_soft_one():
+    y, x = torch.meshgrid(torch.arange(48.0), torch.arange(48.0), indexing="ij")
+    edges = 2 * (x - 24), 2 * (x - 24 + y.sin()), (x - 24) / 2
+    true, wavy, soft = (_slopes(edge.sigmoid().expand(1, 4, -1, -1), 2) for edge in edges)
+    assert _raggedness(wavy, true) > 10 * _raggedness(soft, true)
 
 
 @pytest.mark.parametrize(

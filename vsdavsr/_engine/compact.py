@@ -6,6 +6,7 @@ last step, so unlike those of tiles they need cover only one round.
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import torch
@@ -63,7 +64,7 @@ class Compact(Stream):
         facts, joined = self._facts.get(self._learn, i), None
         for strip in self._strips:
             region = strip.grown(MARGIN, self._whole)
-            part = work(self._gathered(facts, region), given and self._unpacked(given, region))
+            part = work(self._gathered(facts, region, given is not None), given and self._unpacked(given, region))
             if len(self._strips) == 1:
                 return self._stored(part)
             joined = joined or self._room_for(part, region)
@@ -114,8 +115,10 @@ class Compact(Stream):
         return _Facts(self.linked.source(i).picture, self._camera(i), links)
 
     @stage("flow")
-    def _gathered(self, facts: _Facts, region: Region) -> Evidence:
+    def _gathered(self, facts: _Facts, region: Region, for_round: bool) -> Evidence:
+        """Before the first round there is no repair, which spares its survey of the source."""
         source, links = self._model.source(region.crop(facts.picture)), self._opened(facts.links, region)
         # A link to a neighbour that is not looked at counts for nothing, so the nearer one can stand in.
         filled = Sides[Sequence[Link]](*((2 * side)[: self._model.size.order] for side in links))
-        return self._model.gather(source, facts.camera, filled, self._setup.dtype)
+        camera = facts.camera if for_round else replace(facts.camera, wear=None)
+        return replace(self._model.gather(source, camera, filled, self._setup.dtype), camera=facts.camera)

@@ -11,7 +11,7 @@ from .architecture import Architecture
 from .contrast import analysed, detail_of
 from .davsr import DAVSR, conditions
 from .layers import Cells, Conv, HalfSize, each
-from .motion import CANDIDATES, REFINER_CUES, FlowRefiner, Unrefined
+from .motion import CANDIDATES, REFINER_CUES, FlowRefiner, Unrefined, company
 from .repair import Finish, surveyed
 from .rve import RVE
 from .state import Camera, Estimate, Evidence, Link, Sides, Source
@@ -24,12 +24,12 @@ class _Side(NamedTuple):
 
 
 @fused
-def _side(dtype: torch.dtype, present: Tensor, *links: Tensor) -> _Side:
+def _side(dtype: torch.dtype, present: Tensor, company: Tensor, *links: Tensor) -> _Side:
     """From the flow and the cues of each link on one side."""
     flows, cues = (
         [field * there for field, there in zip(links[k::2], present.split(1, 1), strict=False)] for k in (0, 1)
     )
-    return _Side(torch.cat(flows, 1), to_features([*(cues * 2)[:2], present], dtype))
+    return _Side(torch.cat(flows, 1), to_features([*(cues * 2)[:2], company], dtype))
 
 
 @fused
@@ -56,8 +56,8 @@ class Branches(DAVSR):
 
     def gather(self, source: Source, camera: Camera, links: Sides[Sequence[Link]], dtype: torch.dtype) -> Evidence:
         before, after = (
-            _side(dtype, each((gaps != 0).float()), *(field for link in side for field in (link.flow, link.cues)))
-            for side, gaps in zip(links, camera.gaps.unbind(1), strict=True)
+            _side(dtype, each((gaps != 0).float()), each(seen), *(x for link in side for x in (link.flow, link.cues)))
+            for side, gaps, seen in zip(links, camera.gaps.unbind(1), company(camera).unbind(1), strict=True)
         )
         constants = each(conditions(camera).narrow(1, 2, 3))
         features = _features(source.planes, source.contrast, source.gain, each(camera.sigma), constants, dtype)

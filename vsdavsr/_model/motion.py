@@ -113,6 +113,16 @@ def presence(gaps: Tensor, order: int) -> Tensor:
     return each((gaps.narrow(2, 0, order) != 0).float())
 
 
+def company(camera: Camera) -> Tensor:
+    """[n, side, 2]: 1 for each neighbour to look at.
+
+    Where a worn shot ends, a frame stands in for those that it lacks. The repair would otherwise draw a still scene
+    another way there, and it would flicker.
+    """
+    present = (camera.gaps != 0).float()
+    return present if camera.wear is None else present.maximum(camera.wear.view(-1, 1, 1))
+
+
 def rates(gaps: Tensor) -> Tensor:
     """[n, 4, 1, 1]: 1 / gap, and 0 where there is no neighbour."""
     present = (gaps != 0).float()

@@ -10,7 +10,7 @@ from .. import _ops as ops
 from .._ops import fused, pool, to_features, to_fields
 from .architecture import Architecture
 from .layers import RESIDUAL_GAIN, Conv, HalfSize, activated, blocks, channel_sum, each, sigmoid
-from .motion import rates, steered, streak_cues
+from .motion import company, rates, steered, streak_cues
 from .repair import Repair
 from .state import DataStep, Estimate, Evidence, Offer, Proposal, Sides
 
@@ -66,7 +66,7 @@ class Branch(nn.Module):
         self.blocks = blocks(size.channels, size.branch_blocks)
 
     def forward(self, here: Proposal, others: Sequence[Offer], evidence: Evidence, side: int) -> _Propagated:
-        guides, present = here.estimate.flows[side], each((evidence.camera.gaps.select(1, side) != 0).float())
+        guides, present = here.estimate.flows[side], each(company(evidence.camera).select(1, side))
         states = [pool.converted(other.carried, here.carried.dtype) for other in others]
         guided = [ops.deform(state, flow.detach()) for state, flow in zip(states, guides.split(2, 1), strict=True)]
         compared = self.compare(here.carried, *guided, evidence.cues[side])

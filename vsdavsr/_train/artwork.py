@@ -58,9 +58,38 @@ def _gradient(rng: Generator, side: int) -> np.ndarray:
     return cv2.resize(corners, (side, side), interpolation=cv2.INTER_CUBIC).round().clip(0, 255).astype(np.uint8)
 
 
+def _curve(rng: Generator, centre: np.ndarray, radius: float) -> np.ndarray:
+    """A closed curve with a few corners, in sixteenths of a pixel."""
+    count = rng.integers(3, 9)
+    angles = 2 * np.pi * (np.arange(count) + rng.uniform(0, 0.8, count)) / count
+    points = np.stack([np.cos(angles), np.sin(angles)], 1) * rng.uniform(0.35, 1.2, (count, 1))
+    points = np.repeat(points @ (np.eye(2) + rng.normal(0, 0.35, (2, 2))), rng.choice([1, 1, 1, 3], count), 0)
+    for _ in range(4):  # Chaikin's corner cutting, which leaves a tripled point sharp
+        step = (np.roll(points, -1, 0) - points) / 4
+        points = np.stack([points + step, points + 3 * step], 1).reshape(-1, 2)
+    return (16 * (centre + radius * points)).astype(np.int32)
+
+
+def _cel(rng: Generator, canvas: np.ndarray) -> np.ndarray:
+    """Flat paint inside thin lines of ink."""
+    side = 3 * len(canvas)
+    large, paints = cv2.resize(canvas, (side, side)), rng.uniform(30, 225, (7, 1)) + rng.normal(0, 45, (7, 3))
+    ink, width = (rng.uniform(0, 45) + rng.uniform(0, 20, 3)).tolist(), side * rng.uniform(0.003, 0.012)
+    for radius in np.sort(side * 0.06 * rng.uniform(0.04, 1, rng.integers(30, 110)) ** -0.6)[::-1]:
+        curve, painted = _curve(rng, rng.uniform(0.1, 0.9, 2) * side, radius), rng.random() < 0.7
+        if painted:
+            cv2.fillPoly(large, [curve], rng.choice(paints).clip(0, 255).tolist(), cv2.LINE_AA, 4)
+        if rng.random() < 0.85:
+            line, thickness = curve if painted else curve[: len(curve) // 3], round(width * rng.lognormal(0, 0.25))
+            cv2.polylines(large, [line], painted, ink, max(thickness, 1), cv2.LINE_AA, 4)
+    return cv2.resize(large, canvas.shape[:2], interpolation=cv2.INTER_AREA)
+
+
 def cartoon(rng: Generator, side: int, figure: Callable[[Generator], np.ndarray], backdrop: Texture) -> np.ndarray:
     """RGB: drawn figures, which are RGBA, over a painted or a plain background."""
     canvas = cv2.GaussianBlur(backdrop(rng, side), (0, 0), 2) if rng.random() < 0.3 else _gradient(rng, side)
+    if rng.random() < 0.5:
+        return _cel(rng, canvas)
     for size in np.sort(side * rng.uniform(0.35, 1.5, rng.integers(3, 8)))[::-1]:
         rgba: np.ndarray = figure(rng).astype(np.float32)
         rgba[..., :3] *= rgba[..., 3:] / 255

@@ -60,6 +60,7 @@ class Config(_Section):
     loss: Literal["balanced", "rms", "charbonnier"] = "rms"
     # The weights of the losses that reward how a picture looks. losses.py says what each measures.
     sharpness: NonNegativeFloat = 0
+    straightness: NonNegativeFloat = 0
     cleanness: NonNegativeFloat = 0
     steadiness: NonNegativeFloat = 0
     likeness: NonNegativeFloat = 0

@@ -134,7 +134,9 @@ def wear(
         last = number == generations - 1
         if number == 1 and first_side != side:
             video, ideal = (_resized(v, side, onward) for v in (video, ideal))
-        harshness = rng.beta(2.7 if smooth else 1.7, 2) if number == harshest else rng.uniform(0, 0.5)
+        harshness = (
+            rng.beta(2.7 if smooth else 1.5, 2 if smooth else 1.5) if number == harshest else rng.uniform(0, 0.5)
+        )
         if generations == 1 and rng.random() < (0.5 if banded else 0.08):  # a scan that was never compressed
             return quantise(video), ideal
         old_share = (0.5 if generations == 1 else 0.15 if last else 0.7) + 0.25 * smooth

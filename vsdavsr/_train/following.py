@@ -1,4 +1,4 @@
-"""How the first guess of flow is taught: by staged pairs whose flow is known, and by aligning real frames."""
+"""How the first guess of flow is taught: by staged pairs whose flow is known, and by real frames."""
 
 import math
 
@@ -15,10 +15,13 @@ from .._ops import sample, smooth
 from .lessons import Lesson
 from .pairs import pair
 from .scenes import Scenes
+from .takes import Take
 
 _PRECISE = 0.05  # pixels; a smaller error hardly counts
-_ALIGNING = 4.0  # the weight of real frames' mismatch, which is in units of their contrast
+_ALIGNING = 3.0  # the weight of real frames' mismatch, which is in units of their contrast
 _FAINT = 0.02
+_EVEN = 1.5  # the weight of errors in how the flow changes from pixel to pixel, which crumple a warp
+_BETWEEN = 6.0  # and that of the mismatch with a real frame in between
 
 
 def _level_weight(shrink: int) -> float:
@@ -27,6 +30,16 @@ def _level_weight(shrink: int) -> float:
 
 def _shrink_of(flow: Tensor, side: int) -> int:
     return int(2 ** round(math.log2(side / flow.shape[2])))
+
+
+def _unevenness(field: Tensor) -> Tensor:
+    steps = field.diff(dim=2), field.diff(dim=3)
+    return torch.stack([(step.square().sum(1) + _PRECISE**2).pow(0.35).mean() for step in steps]).mean()
+
+
+def _mismatch(result: Tensor, truth: Tensor) -> Tensor:
+    contrast = (smooth((truth - smooth(truth, 2)).square(), 2) + _FAINT**2).sqrt()
+    return (((result - truth) / contrast).square() + 0.1**2).sqrt().mean()
 
 
 class Following(Lesson[Flow]):
@@ -41,11 +54,8 @@ class Following(Lesson[Flow]):
     def loss(self, network: Flow, scenes: Scenes, rng: Generator) -> Tensor:
         if scenes.studio.footage.clips and rng.random() < 2 * self._config.data.footage_share:
             takes = [take for _ in range(self._config.batch) if (take := scenes.studio.filmed(rng, 2))]
-            if takes:  # of each, the pair that changes most
-                keys = [luma(take.keys.astype(np.float32) / 255) for take in takes]
-                firsts = [int(np.abs(np.diff(planes, axis=0)).mean((1, 2)).argmax()) for planes in keys]
-                frames = np.stack([planes[i : i + 2] for planes, i in zip(keys, firsts, strict=True)], 1)
-                return self._mismatch(network, torch.from_numpy(frames).unsqueeze(2).to(self._device))
+            if takes:
+                return self._of_footage(network, takes)
         side = self._crop(rng)[1]
         planes, truth = self._pairs(scenes, rng, self._config.batch, side)
         terms = []
@@ -53,19 +63,26 @@ class Following(Lesson[Flow]):
             shrink = _shrink_of(flow, side)
             error = flow - F.avg_pool2d(truth, shrink, ceil_mode=True) / shrink
             # Concave, so that pixels which cannot be followed do not cost the others their precision.
-            terms.append((error.square().sum(1) + _PRECISE**2).pow(0.35).mean() * _level_weight(shrink))
+            term = (error.square().sum(1) + _PRECISE**2).pow(0.35).mean() + _EVEN * _unevenness(error)
+            terms.append(term * _level_weight(shrink))
         return torch.stack(terms).sum()
 
-    def _mismatch(self, network: Flow, planes: Tensor) -> Tensor:
-        """Staged motion is smoother than life's. This teaches the fine motion of limbs and leaves."""
-        terms = []
-        for flow in network.levels(*planes):
+    def _of_footage(self, network: Flow, takes: list[Take]) -> Tensor:
+        """Staged motion is smoother than life's. This teaches limbs and leaves, where each take changes most."""
+        firsts = [int(np.abs(np.diff(take.keys[..., 1].astype(int), axis=0)).sum((1, 2)).argmax()) for take in takes]
+        chosen = list(zip(takes, firsts, strict=True))
+        frames = np.stack([[take.keys[i], take.keys[i + 1], take.between[i]] for take, i in chosen], 1)
+        planes = torch.from_numpy(luma(frames.astype(np.float32) / 255)).unsqueeze(2).to(self._device)
+        time = planes.new_tensor([take.times[i] for take, i in chosen]).view(-1, 1, 1, 1)
+        times, count, terms = torch.cat([time, 1 - time]), len(takes), []
+        for flow in network.levels(planes[0], planes[1]):
             shrink = _shrink_of(flow, planes.shape[3])
-            here = F.avg_pool2d(planes.flatten(0, 1), shrink, ceil_mode=True)
-            contrast = (smooth((here - smooth(here, 2)).square(), 2) + _FAINT**2).sqrt()
-            error = (sample(here.roll(planes.shape[1], 0), flow) - here) / contrast
-            terms.append((error.square() + 0.1**2).sqrt().mean() * _level_weight(shrink))
-        return _ALIGNING * torch.stack(terms).sum()
+            here, between = F.avg_pool2d(planes.flatten(0, 1), shrink, ceil_mode=True).split(2 * count)
+            path = flow * times
+            drawn = (sample(here, -sample(path, -path.detach())) * (1 - times)).unflatten(0, (2, -1)).sum(0)
+            term = _ALIGNING * _mismatch(sample(here.roll(count, 0), flow), here) + _BETWEEN * _mismatch(drawn, between)
+            terms.append((term + _EVEN * _unevenness(flow)) * _level_weight(shrink))
+        return torch.stack(terms).sum()
 
     def metrics(self, network: Flow, scenes: Scenes) -> dict[str, float]:
         """The mean error in pixels, and the percentage of pixels that are more than one off."""

@@ -79,6 +79,16 @@ def _softness(slopes: Tensor, true: Tensor) -> Tensor:
     return (missing * (size**2 / (size**2 + _EDGE**2))).mean((1, 2, 3))
 
 
+def _raggedness(slopes: Tensor, true: Tensor) -> Tensor:
+    """[n]: the false slope along the truth's long edges and lines: steps, lumps and gaps."""
+    x, y = true.split(1, 1)
+    tensor = F.avg_pool2d(torch.cat([x * x - y * y, 2 * x * y, x * x + y * y], 1), 7, 1, 3, count_include_pad=False)
+    cosine, sine, energy = tensor.split(1, 1)  # the first two are of twice the slope's angle
+    angle, agreed = torch.atan2(sine, cosine) / 2, (cosine * cosine + sine * sine) / (energy + (_EDGE / 4) ** 2) ** 2
+    along = ((slopes - true) * torch.cat([-angle.sin(), angle.cos()], 1)).sum(1, keepdim=True)
+    return (_size(along) * agreed).mean((1, 2, 3))
+
+
 def _squares(difference: Tensor) -> Tensor:
     """[n, H, W]: the mean over RGB."""
     pixels = difference.permute(0, 2, 3, 1)
@@ -126,13 +136,16 @@ class Loss:
 
     def __call__(self, outcome: Outcome, batch: Batch) -> Tensor:
         config, pairs = self._config, ((outcome.keys, batch.keys), (outcome.between, batch.between))
-        total = sum((fidelity(*pair, config.loss) for pair in pairs), misalignment(outcome, batch))
+        kind = "rms" if config.loss == "balanced" and not batch.worn else config.loss
+        total = sum((fidelity(*pair, kind) for pair in pairs), misalignment(outcome, batch))
         # 1 at the usual `detail` of 0.5. Sound footage is left alone until more than that is asked for.
         detail = batch.camera.detail
         boldness = 2 * detail if batch.worn else (detail - 0.5).clamp(min=0) / 2
-        if config.sharpness or config.cleanness:
+        if config.sharpness or config.straightness or config.cleanness:
             slopes = [_slopes(picture, batch.camera.scale) for picture in pairs[0]]
             total = total + config.sharpness * (boldness * _softness(*slopes)).mean()
+        if batch.worn and config.straightness:
+            total = total + config.straightness * ((0.5 + detail) * _raggedness(*slopes)).mean()
         if batch.worn and config.cleanness:
             squares = _squares(outcome.keys - batch.keys)
             total = total + config.cleanness * (_dirt(squares) + _roughness(slopes[0], slopes[1], squares))

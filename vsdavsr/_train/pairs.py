@@ -65,6 +65,8 @@ def pair(rng: Generator, photos: Photographs, side: int) -> Pair:
     for depth in range(rng.integers(1, 5)):
         whole, speed = size + 2 * margin, min(pace * rng.lognormal(-0.3, 0.7), side / 9)
         picture = drawing(rng, whole) if rng.random() < 0.02 else photos.small(rng, whole)
+        if rng.random() < 0.25:  # as plain as a wall, a road or a ball
+            picture = cv2.convertScaleAbs(picture, alpha=rng.uniform(0.03, 0.3), beta=rng.uniform(0, 175))
         layer = np.dstack(
             [
                 picture[..., 1],

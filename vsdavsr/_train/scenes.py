@@ -17,7 +17,7 @@ from .damage import light_damage, quantise, wear
 from .takes import Studio
 
 KINDS = 100  # scenes whose numbers agree modulo this are of one kind, so they can share a batch
-_RECIPE = 5  # raise it when scenes change, so that caches are not reused
+_RECIPE = 6  # raise it when scenes change, so that caches are not reused
 # The lens blur of worn footage, at evenly spaced quantiles, in source pixels.
 _WORN_BLURS = (0.0, 0.0, 0.0, 0.0, 0.3, 0.4, 0.5, 0.6, 0.6, 0.7, 0.7, 0.8, 0.9, 1.0, 1.2, 1.5)
 _FITTED_BLURS = (0.0, 0.25, 0.35, 0.45, 0.55, 0.7, 0.85, 1.0, 1.2, 1.5, 1.8)
@@ -69,9 +69,9 @@ def _kinds(data: Data) -> list[Kind]:
         elif place < worn:
             kinds.append(Kind(scale, _WORN_BLURS[int(place / worn * len(_WORN_BLURS))], "worn"))
         else:
-            soft = rng.random() < (0.5 if scale == 1 else 0.06)
+            soft = rng.random() < (0.25 if scale == 1 else 0.06)
             blur = round(float(np.exp(rng.uniform(np.log(0.3), np.log(3 if scale < 3 else 1.5)))), 1) * soft
-            light = (place - worn) / (1 - worn) < (0.14 if scale == 4 else 0.75)
+            light = (place - worn) / (1 - worn) < {4: 0.14, 1: 0.25}.get(scale, 0.75)
             kinds.append(Kind(scale, blur, "light" if light else "clean"))
     return [kinds[k * 37 % KINDS] for k in range(KINDS)]  # shuffled, so that a few scenes are a fair sample
 

@@ -82,7 +82,7 @@ class Stage:
         side = int(size * 1.6)
         # The longer a source frame lasts, the more of a hand's tremor falls inside it.
         fastest = rng.uniform(0.25, 1.2)
-        pace = scale * min(rng.lognormal(-0.2 if scale == 4 else 0.1, 1.1), 7.0)
+        pace = scale * min(rng.lognormal({4: -0.2, 1: 0.8}.get(scale, 0.1), 1.1), 7.0)
         still = rng.random() / still_share
         pace *= still > 0.3  # a part of the scenes with a still camera have nothing that moves
         self.camera = _Motion(rng, size, pace * (still > 1), fastest, 0.0)

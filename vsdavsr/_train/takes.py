@@ -72,7 +72,8 @@ class Studio:
             return partial(cartoon, figure=self._drawings.figure, backdrop=photos.crop)
         if 0.22 <= kind < 0.25:
             return partial(screen, scale=scale, photograph=photos.crop)
-        return photos.crisp if worn else photos.crop
+        # Were every truth crisp, soft shading, as on a face, would be drawn as edges.
+        return photos.crisp if worn and kind < 0.7 else photos.crop
 
     def _staged(self, rng: Generator, scale: int, worn: bool, unfocused: bool) -> Take:
         soft, count = self.photos.out_of_focus, self._data.frames

@@ -16,13 +16,15 @@ model:
   repair_channels: 48
   repair_blocks: 1
 steps: 20000
-scenes: 5000
+scenes: 4000
+data: {frames: 8, scales: {4: 0.55, 3: 0.03, 2: 0.35, 1: 0.07}}
 batch: 4
-crops: [[5, 32], [6, 32], [6, 32], [5, 40], [3, 48]]
+crops: [[5, 32], [6, 32], [8, 32], [7, 40], [4, 48]]
 loss: balanced
-sharpness: 2.9
+sharpness: 3.0
+straightness: 5.0
 cleanness: 1.5
-steadiness: 2.0
+steadiness: 2.5
 average: 200
 rate: 3.0e-3
 fewer_rounds: 0.06
