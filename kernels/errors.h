@@ -5,6 +5,7 @@
 #include <torch/csrc/stable/library.h>
 #include <torch/csrc/stable/ops.h>
 
+#include <algorithm>
 #include <atomic>
 #include <cstdio>
 #include <stdexcept>
@@ -26,11 +27,22 @@ struct Failure {
   }
 };
 
-// In place of torch::stable::parallel_for.
+// In place of torch::stable::parallel_for. Threads take ever smaller pieces as they come free, since with equal shares
+// all would wait for the slowest core: an efficiency core, or one that a decoder or an encoder is using.
 template <class Work>
 void parallel_for(int64_t first, int64_t last, int64_t grain, const Work& work) {
+  const int64_t threads = std::clamp<int64_t>((last - first) / grain, 1, torch::stable::get_num_threads());
+  const int64_t least = threads == 1 ? last - first : std::max(grain, (last - first) / (16 * threads));
+  std::atomic<int64_t> next{first};
   Failure failure;
-  torch::stable::parallel_for(first, last, grain, [&](int64_t begin, int64_t end) { failure.watch([&] { work(begin, end); }); });
+  torch::stable::parallel_for(0, threads, 1, [&](int64_t, int64_t) {
+    failure.watch([&] {
+      for (int64_t left; (left = last - next) > 0;) {
+        const int64_t size = std::max(least, left * 2 / (3 * threads)), begin = next.fetch_add(size);
+        if (begin < last) work(begin, std::min(begin + size, last));
+      }
+    });
+  });
   if (failure.happened) throw std::runtime_error(failure.message);
 }
 

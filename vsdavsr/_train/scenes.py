@@ -19,7 +19,7 @@ from .takes import Studio
 KINDS = 100  # scenes whose numbers agree modulo this are of one kind, so they can share a batch
 _RECIPE = 6  # raise it when scenes change, so that caches are not reused
 # The lens blur of worn footage, at evenly spaced quantiles, in source pixels.
-_WORN_BLURS = (0.0, 0.0, 0.0, 0.0, 0.3, 0.4, 0.5, 0.6, 0.6, 0.7, 0.7, 0.8, 0.9, 1.0, 1.2, 1.5)
+_WORN_BLURS = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.3, 0.4, 0.5, 0.6, 0.7, 0.7, 0.8, 1.0, 1.2, 1.5)
 _FITTED_BLURS = (0.0, 0.25, 0.35, 0.45, 0.55, 0.7, 0.85, 1.0, 1.2, 1.5, 1.8)
 
 
@@ -114,7 +114,7 @@ class Scenes:
     def _make(self, number: int) -> Scene:
         rng, kind = np.random.default_rng([number, self.validation]), self.kind(number)
         # A shot with nothing in focus has nothing to sharpen, so it mostly counts as having no lens blur.
-        unfocused = kind.state == "worn" and rng.random() < (0.03 if kind.blur else 0.7)
+        unfocused = kind.state == "worn" and rng.random() < (0.03 if kind.blur else 0.4)
         take = self.studio.take(rng, kind.scale, kind.state == "worn", unfocused)
         film = kind.state == "worn" and rng.random() < 0.2
         take = take.in_monochrome(rng) if film else take
