@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 
 from .._hardware import release_buffers
-from .._model.state import Camera, Evidence, Link, Offer, Proposal, Sides, mapped, tensors_of
+from .._model.state import Camera, Evidence, Key, Link, Offer, Proposal, Sides, mapped, tensors_of
 from .._ops.pool import blank, converted, is_interleaved
 from .footage import Footage
 from .frames import GRID, MARGIN, Region
@@ -59,6 +59,10 @@ class Compact(Stream):
         rows = math.ceil(whole.height / math.ceil(whole.height * whole.width / STRIP) / GRID) * GRID
         tops = range(0, whole.height, rows)
         self._strips = [Region(top, 0, min(rows, whole.height - top), whole.width) for top in tops]
+
+    def key(self, i: int) -> Key:
+        release_buffers()  # or malloc's gaps grow to a tenth of all memory
+        return super().key(i)
 
     def _run[T](self, work: Callable[[Evidence, Inputs | None], T], i: int, given: Inputs | None) -> T:
         facts, joined = self._facts.get(self._learn, i), None

@@ -24,7 +24,7 @@ _RANGE = 1 << 30  # of addresses, which cost nothing until they are used
 _PAGE = mmap.PAGESIZE
 _HUGE = 2 << 20  # the size of a huge page
 # Faulting gaps in again takes time, so they are given back only by a pool that holds more than this.
-_HOARD = 3 << 29
+_HOARD = 5 << 28
 
 
 class _Block(NamedTuple):
