@@ -124,7 +124,9 @@ class Build(build_ext):
         flags += [f"-I{folder}" for folder in ext.include_dirs]
         linking = [*(f"-L{folder}" for folder in ext.library_dirs), *(f"-l{name}" for name in ext.libraries)]
         if WINDOWS:
-            linking.append("-static")
+            # Zig's runtime is static anyway, and this flag would make it write an archive.
+            if Path(compiler[0]).stem != "zig":
+                linking.append("-static")
             # GCC spills AVX registers as if Windows' stack were aligned for them (GCC bug 54412).
             if b"clang" not in subprocess.check_output([*compiler, "--version"]):
                 flags.append("-Wa,-muse-unaligned-vector-move")
