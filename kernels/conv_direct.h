@@ -61,14 +61,14 @@ DAVSR_INLINE void for_taps(const Conv& a, Place at, Use use) {
 
 template <int Lanes>
 DAVSR_INLINE void gather_inputs(const Conv& a, Place at, int count, float* matrix, int depth) {
-  for_taps(a, at, [&](const View& v, int y, int x) { gather<Lanes>(v, at.n, y, x, a.stride, count, matrix, depth), matrix += v.c; });
+  for_taps(a, at, [&](const View& v, int y, int x) DAVSR_LAMBDA { gather<Lanes>(v, at.n, y, x, a.stride, count, matrix, depth), matrix += v.c; });
 }
 
 // A run's inputs where they lie, or no segments if they must be gathered.
 DAVSR_INLINE int inputs_in_place(const Conv& a, Place at, int count, Segment* segments) {
   int found = 0;
   bool fit = count % 4 == 0;
-  for_taps(a, at, [&](const View& v, int y, int x) {
+  for_taps(a, at, [&](const View& v, int y, int x) DAVSR_LAMBDA {
     fit = fit && v.type == Type::f32 && y >= 0 && y < v.h && x >= 0 && x + (count - 1) * a.stride < v.w;
     if (fit) segments[found++] = {v.at(at.n, 0, y, x), a.stride * v.sw, 1, v.c};
   });
@@ -148,7 +148,7 @@ DAVSR_INLINE void direct(const Conv& a, int64_t begin, int64_t end) {
   }
   for (int64_t block = begin; block < end; ++block) {
     const int64_t first = block * kDirectPixels;
-    for_runs(a, first, std::min(first + kDirectPixels, pixels), [&](Place at, int count, int) {
+    for_runs(a, first, std::min(first + kDirectPixels, pixels), [&](Place at, int count, int) DAVSR_LAMBDA {
       Product p{segments, inputs_in_place(a, at, count, segments), a.weight, round_up(count, 4), a.columns, kDirectPixels};
       if (!p.count) {
         gather_inputs<Lanes>(a, at, count, inputs.data(), depth);
@@ -172,7 +172,7 @@ DAVSR_INLINE void direct_backward(const Conv& a, int64_t begin, int64_t end, flo
   Scratch inputs(kDirectPixels * rows), gradients(kDirectPixels * a.columns);
   for (int64_t block = begin; block < end; ++block) {
     const int64_t first = block * kDirectPixels, last = std::min(first + kDirectPixels, pixels);
-    for_runs(a, first, last, [&](Place at, int count, int done) {
+    for_runs(a, first, last, [&](Place at, int count, int done) DAVSR_LAMBDA {
       gather_inputs<Lanes>(a, at, count, inputs.data() + done * rows, rows);
       for (int cell = 0; cell < side * side; ++cell) {
         float* to = gradients.data() + done * a.columns + cell * a.out.c;

@@ -8,6 +8,8 @@
 #include "portable.h"
 
 #define DAVSR_INLINE [[gnu::always_inline]] inline
+// Clang flattens only one level, and a lambda that it leaves out of line gets no wide vectors.
+#define DAVSR_LAMBDA __attribute__((always_inline))
 #define DAVSR_UNROLL _Pragma("GCC unroll 16")
 
 namespace davsr {
