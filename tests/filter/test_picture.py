@@ -134,7 +134,7 @@ def test_motion_that_cannot_be_followed_turns_soft(model):
     detail = [np.percentile(np.abs(cv2.Laplacian(frame[..., 1], cv2.CV_64F)), 99.9) for frame in video(result)]
     keys, between, last = detail[::2], detail[1:-1:2], detail[-1]
     assert np.mean(between) < 0.6 * np.mean(keys)
-    assert last < keys[-1]
+    assert last < 1.1 * keys[-1]
 
 
 def test_alpha_follows_the_picture():

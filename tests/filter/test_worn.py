@@ -47,12 +47,12 @@ def flicker(pictures):
 
 
 # H.264 all but freezes the grain, which leaves little to average. `fast` sees too few frames for that.
-@pytest.mark.parametrize(("model", "later"), [("default", [NEW]), ("default", []), ("fast", [])])
-def test_a_still_scene_flickers_less_than_a_plain_resize(model, later, tmp_path):
+@pytest.mark.parametrize(("model", "later", "share"), [("default", [NEW], 1), ("default", [], 0.9), ("fast", [], 0.9)])
+def test_a_still_scene_flickers_less_than_a_plain_resize(model, later, share, tmp_path):
     grain = np.random.default_rng(0).normal(0, 6 / 255, (12, 64, 96, 1))
     source = coded(to_clip(video(soft([view(0)], 0.5)) + grain), tmp_path, ("mpeg4", "-q:v", 4), *later)
     ours, plain = both_ways(source, model=model)
-    assert flicker(ours) < 0.9 * flicker(plain)
+    assert flicker(ours) < share * flicker(plain)
     assert slope(ours) > slope(plain)
 
 

@@ -55,6 +55,8 @@ def _sample(scene: Scene, first_guess: Flows, crop: tuple[int, int] | None, rng:
     source, gaps = scene.source[first : first + frames].astype(np.float32), slice(first, first + frames - 1)
     inner = slice(top * scale, (top + side) * scale), slice(left * scale, (left + side) * scale)
     times, truths = scene.times[gaps], [scene.keys[first : first + frames, *inner], scene.between[gaps, *inner]]
+    if rng and rng.random() < 0.5:  # as in an RGB file; or else only colours out of range would betray a codec
+        source = source.clip(0, 1)
     if rng and rng.random() < 0.03:  # a flash
         glare = rng.uniform(0.2, 1) * (np.arange(frames) == rng.integers(frames))
         source += (1 - source) * glare[:, None, None, None]
