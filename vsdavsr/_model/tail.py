@@ -25,7 +25,7 @@ def scale_of(key: Key) -> int:
     return key.picture.shape[2] // key.gain.shape[2]
 
 
-def _inverse(path: Tensor) -> Tensor:
+def inverse(path: Tensor) -> Tensor:
     """From where pixels go, to where they came from."""
     return -sample(path, -path.detach())
 
@@ -78,7 +78,7 @@ def _blend(keys: list[Key], mix: _Mix, scale: int, cell: int = 1) -> Tensor:
 
 def extrapolate(key: Key, time: Tensor) -> Tensor:
     """At the ends of a shot, motion simply goes on."""
-    flow = _inverse(key.velocity * each(time))
+    flow = inverse(key.velocity * each(time))
     return _blend([key], _Mix(flow, torch.ones_like(key.gain), torch.zeros_like(key.planes)), scale_of(key))
 
 
@@ -105,7 +105,7 @@ class _Followed(NamedTuple):
 
 @fused
 def _follow(paths: Tensor, first: Tensor, second: Tensor, t: Tensor) -> _Followed:
-    flows = [_inverse(path) for path in paths.split(2, 1)]
+    flows = [inverse(path) for path in paths.split(2, 1)]
     early, late = sample(first, flows[0].detach()), sample(second, flows[1].detach())
     change = length((second - first).narrow(1, 0, 3))
     return _Followed(

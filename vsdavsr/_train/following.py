@@ -11,6 +11,7 @@ from torch.nn import functional as F
 from .._errors import InputError
 from .._model.dis import luma
 from .._model.flow import Flow
+from .._model.tail import inverse
 from .._ops import sample, smooth
 from .lessons import Lesson
 from .pairs import pair
@@ -32,9 +33,13 @@ def _shrink_of(flow: Tensor, side: int) -> int:
     return int(2 ** round(math.log2(side / flow.shape[2])))
 
 
+def _penalty(error: Tensor) -> Tensor:
+    """Concave, so that pixels which cannot be followed do not cost the others their precision."""
+    return (error.square().sum(1) + _PRECISE**2).pow(0.35).mean()
+
+
 def _unevenness(field: Tensor) -> Tensor:
-    steps = field.diff(dim=2), field.diff(dim=3)
-    return torch.stack([(step.square().sum(1) + _PRECISE**2).pow(0.35).mean() for step in steps]).mean()
+    return (_penalty(field.diff(dim=2)) + _penalty(field.diff(dim=3))) / 2
 
 
 def _mismatch(result: Tensor, truth: Tensor) -> Tensor:
@@ -62,9 +67,7 @@ class Following(Lesson[Flow]):
         for flow in network.levels(*planes):
             shrink = _shrink_of(flow, side)
             error = flow - F.avg_pool2d(truth, shrink, ceil_mode=True) / shrink
-            # Concave, so that pixels which cannot be followed do not cost the others their precision.
-            term = (error.square().sum(1) + _PRECISE**2).pow(0.35).mean() + _EVEN * _unevenness(error)
-            terms.append(term * _level_weight(shrink))
+            terms.append((_penalty(error) + _EVEN * _unevenness(error)) * _level_weight(shrink))
         return torch.stack(terms).sum()
 
     def _of_footage(self, network: Flow, takes: list[Take]) -> Tensor:
@@ -78,8 +81,7 @@ class Following(Lesson[Flow]):
         for flow in network.levels(planes[0], planes[1]):
             shrink = _shrink_of(flow, planes.shape[3])
             here, between = F.avg_pool2d(planes.flatten(0, 1), shrink, ceil_mode=True).split(2 * count)
-            path = flow * times
-            drawn = (sample(here, -sample(path, -path.detach())) * (1 - times)).unflatten(0, (2, -1)).sum(0)
+            drawn = (sample(here, inverse(flow * times)) * (1 - times)).unflatten(0, (2, -1)).sum(0)
             term = _ALIGNING * _mismatch(sample(here.roll(count, 0), flow), here) + _BETWEEN * _mismatch(drawn, between)
             terms.append((term + _EVEN * _unevenness(flow)) * _level_weight(shrink))
         return torch.stack(terms).sum()
