@@ -5,7 +5,7 @@ import pytest
 import vapoursynth as vs
 
 from helpers import core, pan, props, psnr, raw, to_clip, video, view, yuv
-from vsdavsr._engine import footage
+from vsdavsr._engine import footage, keys
 from vsdavsr._engine.stream import Stream
 
 NOTHING = {"scale": 1, "shutter": 0, "sigma": 0, "blur": 0}
@@ -33,6 +33,20 @@ def test_no_round_runs_and_motion_is_followed_at_any_reduction(monkeypatch, redu
     assert props(result[3], "DAVSRTile") == [0]
     made, blended = video(result[3])[0], (truth[2] + truth[4]) / 2
     assert psnr(made[16:-16, 16:-16], truth[3, 16:-16, 16:-16]) > psnr(blended, truth[3]) + 10
+
+
+def test_with_rounds_a_new_frame_is_the_mean_of_both_ways_to_make_it(monkeypatch):
+    clip = to_clip([view(2.0 * j, 0.7 * j * j, (24, 16))[:-1, :-3] for j in range(4)])
+
+    def made(**arguments):
+        return video(core.davsr.STVSR(clip, **NOTHING, fps_factor=2, align="start", **arguments)[3])
+
+    quick, both = made(), made(iterations=2)
+    assert psnr(made(iterations=2, model="fast"), both) > 25  # whose tail pads an odd side
+    monkeypatch.setattr(keys, "Seconded", keys.Streamed)
+    rounds = made(iterations=2)
+    assert psnr(rounds, quick) < 60
+    assert psnr(both, (rounds + quick) / 2) > 70
 
 
 def test_a_repeat_is_still_replaced():

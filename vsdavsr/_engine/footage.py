@@ -119,7 +119,7 @@ class Footage:
 
     @stage("flow")
     def _find_flows(self, i: int, j: int) -> Sides[Tensor]:
-        flows = self._model.first_guess(*(luma_plane(self.reduced(k)) for k in (i, j)))
+        flows = self._model.first_guess(luma_plane(self.reduced(i)), luma_plane(self.reduced(j)), self._setup.thorough)
         return Sides(*(flow.half().to(self.store) for flow in flows))
 
     def _vote(self, i: int, j: int) -> Tensor:

@@ -58,8 +58,9 @@ class Keys(ABC):
         """The picture at a time from a key frame's own, where it has no neighbour."""
         return extrapolate(key, self._setup.values(time)) if time else key.picture
 
-    def between(self, first: Key, second: Key, gap: float, share: float) -> Tensor:
-        return self._tail(first, second, *self._setup.values(gap, share).split(1), self._setup.options.show == "result")
+    def between(self, frames: Sequence[int], region: Region, gap: float, share: float) -> Tensor:
+        keys = (self.part(i, region) for i in frames)
+        return self._tail(*keys, *self._setup.values(gap, share).split(1), self._setup.options.show == "result")
 
     def _prepared(self, key: Key) -> Key:
         """The views of `show` need a key frame's fields at their full size."""
@@ -98,6 +99,18 @@ class Untouched(Keys):
         links = Sides(linked.link(i, before), linked.link(i, after))
         key = self._interpolator.key(self._footage.picture(i), source, others, links, gaps, self._setup.dtype)
         return linked.in_clip_time(key, i)
+
+
+class Seconded(Streamed):
+    """With nothing to undo and rounds asked for, the interpolator has its say too. The two seldom err alike."""
+
+    def __init__(self, setup: Setup, footage: Footage, layout: Plan) -> None:
+        self._second = Untouched(replace(setup, rounds=0), footage, layout)
+        super().__init__(setup, footage, layout)  # last, since it has the footage keep more
+
+    def between(self, frames: Sequence[int], region: Region, gap: float, share: float) -> Tensor:
+        own = region.within(region).crop(super().between(frames, region, gap, share))
+        return own.lerp(self._second.between(frames, region, gap, share), 0.5)
 
 
 class Tiled(Keys):
@@ -170,4 +183,6 @@ def _stream(setup: Setup, footage: Footage, region: Region) -> Stream:
 def keys_for(setup: Setup, footage: Footage, length: int, layout: Plan) -> Keys:
     if layout.tile:
         return Tiled(setup, footage, length, layout)
-    return (Streamed if setup.rounds else Untouched)(setup, footage, layout)
+    if not setup.rounds:
+        return Untouched(setup, footage, layout)
+    return (Seconded if setup.thorough else Streamed)(setup, footage, layout)

@@ -202,17 +202,17 @@ class Restorer:
 
     @stage("output frames")
     def _picture(self, region: Region, frames: list[int], near: int, time: Fraction) -> Tensor:
-        keys, scale, show = [self.keys.part(i, region) for i in frames], self.setup.scale, self.setup.options.show
-        own = keys[frames.index(near)]
+        scale, show = self.setup.scale, self.setup.options.show
         if show == "residual":
-            return residual_picture(own.planes, scale)
+            return residual_picture(self.keys.part(near, region).planes, scale)
         if show == "flow":
-            return flow_picture(own.velocity * float(self.footage.frame(near).duration), scale)
-        if len(keys) == 1:
-            return region.within(region).crop(self.keys.beyond(own, float(time)), scale)
+            velocity = self.keys.part(near, region).velocity
+            return flow_picture(velocity * float(self.footage.frame(near).duration), scale)
+        if len(frames) == 1:
+            return region.within(region).crop(self.keys.beyond(self.keys.part(near, region), float(time)), scale)
         gap = self.footage.interval(*frames)
         share = min(max(float(time / gap % 1), _NEAREST), 1 - _NEAREST)
-        return region.within(region).crop(self.keys.between(keys[0], keys[1], float(gap), share), scale)
+        return region.within(region).crop(self.keys.between(frames, region, float(gap), share), scale)
 
     def _close(self, i: int) -> _Closing | None:
         """The paper's FDT in time and space, where a source frame is the mean of its own output frames."""

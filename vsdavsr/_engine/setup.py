@@ -58,6 +58,11 @@ class Setup:
         return plain and given.show == "result" and self.model.size.format > 1
 
     @property
+    def thorough(self) -> bool:
+        """Whether rounds were asked for with nothing to undo, which says that motion is worth any time."""
+        return self.untouched and bool(self.rounds) and not self.large
+
+    @property
     def compact(self) -> bool:
         """Whether steps wait at half precision. Format 1 keeps the pixels that it had."""
         size = self.model.size

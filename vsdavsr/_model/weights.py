@@ -45,12 +45,13 @@ class Model(nn.Module):
     def size(self) -> Architecture:
         return self.restorer.size
 
-    def first_guess(self, first: Tensor, second: Tensor) -> Sides[Tensor]:
+    def first_guess(self, first: Tensor, second: Tensor, thorough: bool = False) -> Sides[Tensor]:
         """From luma planes [n, 1, h, w], the flow back from `second` and that onward from `first`."""
         if self.flow is None:
             return dis.both_ways(first, second, self.size.flow)
         device, halvings = self.flow.prior.device, math.log(first.shape[2] * first.shape[3] / _FINEST_FLOW, 4)
-        return self.flow(first.to(device), second.to(device), max(math.ceil(halvings), self.size.flow == "coarse"))
+        skipped = 0 if thorough else max(math.ceil(halvings), self.size.flow == "coarse")
+        return self.flow(first.to(device), second.to(device), skipped)
 
 
 def new_model(size: Architecture) -> Model:
