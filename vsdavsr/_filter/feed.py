@@ -65,9 +65,10 @@ class Feed(ABC):
         return node
 
     def _deliver(self, held: dict[int, Held], lacking: list[int], n: int, f: Any) -> vs.VideoFrame:
-        if self not in _started:
-            _collect_the_dropped()
-            _started.add(self)
+        with self._lock:  # a second thread would find the collector busy, and start work at once
+            if self not in _started:
+                _collect_the_dropped()
+                _started.add(self)
         blank, *fetched = f if isinstance(f, list) else [f]
         held = held | {i: self._read(i, frame) for i, frame in zip(lacking, fetched, strict=True)}
         with self._lock:
