@@ -30,13 +30,14 @@ CASES = {
     "fast-paper": ("fast", True, {"shutter": 360, "sigma": 1}, [33, 69]),
     "fast-estimated": ("fast", False, {"scale": 2, "fps_factor": 3, "align": "start"}, [0, 19, 41, 42, 50]),
 }
-# What format 2 brought: the repair, whole and in part, and the quick path.
+# What format 2 brought: the repair, whole and in part, and the interpolator.
 LATER_CASES = {
     "worn": ("default", True, {"scale": 2, "fps_factor": 2, "sigma": 8, "blur": 0.6}, [0, 13, 27, 28]),
     "half-worn": ("default", False, {"fps_factor": 1, "sigma": 4, "blur": 0, "detail": 0.2}, [6]),
     "bold": ("default", False, {"scale": 3, "fps_factor": 1, "detail": 1}, [6]),
     "fast-worn": ("fast", False, {"scale": 2, "fps_factor": 2, "sigma": 8, "blur": 0.6}, [0, 13]),
     "quick": ("default", False, {"scale": 1, "fps_factor": 3, "shutter": 0, "sigma": 0, "blur": 0}, [0, 18, 20, 41]),
+    "seconded": ("default", False, {"scale": 1, "shutter": 0, "sigma": 0, "blur": 0, "iterations": 3}, [33]),
 }
 
 

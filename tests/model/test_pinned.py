@@ -11,8 +11,8 @@ from pinned import cases, render
 
 # A fortieth of an 8-bit code value: room for another order of summing, and for nothing else.
 ALLOWED = 1e-4
-# Tiles keep key frames at half precision, so a rounding error can flip a last bit there.
-ALLOWED_IN_TILES = 1e-3
+# Tiles' key frames and format 2's flows are kept at half precision, so a rounding error can flip a last bit there.
+ALLOWED_AT_HALF = 1e-3
 
 
 @pytest.mark.parametrize(
@@ -24,5 +24,5 @@ def test_every_pixel_is_as_it_was(folder, case):
     column, settings = render(folder, case)
     assert settings == json.loads((folder / "settings.json").read_text())[case]
     error = np.abs(column - cv2.imread(str(folder / f"{case}.png"), cv2.IMREAD_UNCHANGED) / 65535)
-    assert error.max() < (ALLOWED_IN_TILES if case == "tiled" else ALLOWED)
+    assert error.max() < (ALLOWED if folder.name == "format-1" and case != "tiled" else ALLOWED_AT_HALF)
     assert error.mean() < 1e-5
