@@ -47,9 +47,13 @@ def flicker(pictures):
 
 
 # H.264 all but freezes the grain, which leaves little to average. `fast` sees too few frames for that.
-@pytest.mark.parametrize(("model", "later", "share"), [("default", [NEW], 1), ("default", [], 0.9), ("fast", [], 0.9)])
-def test_a_still_scene_flickers_less_than_a_plain_resize(model, later, share, tmp_path):
-    grain = np.random.default_rng(0).normal(0, 6 / 255, (12, 64, 96, 1))
+# In a short clip, the estimates are still settling.
+@pytest.mark.parametrize(
+    ("model", "later", "length", "share"),
+    [("default", [NEW], 36, 0.85), ("default", [NEW], 12, 1), ("default", [], 12, 0.9), ("fast", [], 12, 0.9)],
+)
+def test_a_still_scene_flickers_less_than_a_plain_resize(model, later, length, share, tmp_path):
+    grain = np.random.default_rng(0).normal(0, 6 / 255, (length, 64, 96, 1))
     source = coded(to_clip(video(soft([view(0)], 0.5)) + grain), tmp_path, ("mpeg4", "-q:v", 4), *later)
     ours, plain = both_ways(source, model=model)
     assert flicker(ours) < share * flicker(plain)

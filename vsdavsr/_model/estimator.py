@@ -19,6 +19,7 @@ _WIDTH = 24  # of a vote
 _SPACINGS = (1, 2, 4, 8)
 _CODE = 1 / 255
 _DOUBT = 2.0  # the range of log odds over which the repair fades in
+_LEAST_WORN = 2.0  # a sigma; bands read as less, and FDT would then bring them back
 _LEAST_BLUR = 0.25  # less than this is within what resizers differ by, and counts as none
 
 
@@ -132,7 +133,7 @@ class ShotEstimator(Estimator):
         *logits, level, blur, odds = torch.cat([shutter[0], *rest]).tolist()
         blur = min(round(blur * 20) / 20, 3.0) * (blur >= _LEAST_BLUR)
         wear = min(max(round(10 * (0.5 + odds / _DOUBT)) / 10, 0.0), 1.0)
-        return Conditions(likeliest_shutter(logits), rounded_sigma(level), blur, wear)
+        return Conditions(likeliest_shutter(logits), max(rounded_sigma(level), _LEAST_WORN * wear), blur, wear)
 
 
 def likeliest_shutter(logits: list[float]) -> float:
