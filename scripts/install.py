@@ -94,6 +94,7 @@ def install(extras: str) -> None:
     if sys.platform != "win32" and not has_compiler() and not pip("install", ZIG, check=False):
         say("There is no C++ compiler, so vsdavsr will be slow, and core.davsr missing.")
     say(f"[3/{STEPS}] The other packages, and then a minute or two of compiling")
+    shutil.rmtree(ROOT / "vsdavsr.egg-info", ignore_errors=True)  # a wheel's build leaves it, and it hides the version
     pip("install", "--no-build-isolation", "--editable", f"{ROOT}[{extras}]" if extras else str(ROOT))
     subprocess.run([sys.executable, "-m", "vapoursynth", "config"], stdout=sys.stderr, check=True)
 
