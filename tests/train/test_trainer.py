@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import re
 import subprocess
@@ -14,12 +15,12 @@ from helpers import QUICK, ROOT, checksums, ffmpeg, psnr, texture, view
 from vsdavsr._files import ESTIMATOR
 from vsdavsr._model.weights import load_estimator, load_model
 from vsdavsr._train import objective
-from vsdavsr._train.batches import collate
+from vsdavsr._train.batches import _within_reach, collate
 from vsdavsr._train.config import Data, load_config
 from vsdavsr._train.growth import grown
 from vsdavsr._train.library import Photographs
 from vsdavsr._train.likeness import Likeness
-from vsdavsr._train.losses import _raggedness, _slopes, squared_error
+from vsdavsr._train.losses import _blotches, _raggedness, _slopes, squared_error
 from vsdavsr._train.scenes import Kind, Scenes
 
 FORMAT_1 = str(ROOT / "tests/stored/format-1/fast.safetensors")
@@ -161,6 +162,22 @@ def test_straightness_charges_for_a_wavy_edge_and_not_for_a_soft_one():
     edges = 2 * (x - 24), 2 * (x - 24 + y.sin()), (x - 24) / 2
     true, wavy, soft = (_slopes(edge.sigmoid().expand(1, 4, -1, -1), 2) for edge in edges)
     assert _raggedness(wavy, true) > 10 * _raggedness(soft, true)
+
+
+def test_blotches_are_errors_of_colour_and_not_of_brightness():
+    patches = torch.from_numpy(np.random.default_rng(0).normal(0, 0.05, (8, 8)).repeat(4, 0).repeat(4, 1)).float()
+    grey, red = (patches * torch.tensor(colour).view(1, 4, 1, 1) for colour in ([1, 1, 1, 0], [1, 0, 0, 0]))
+    assert _blotches(red, 4) > 10 * _blotches(grey, 4)
+
+
+def test_only_a_very_soft_photograph_keeps_some_blur_in_its_truth(photos):
+    scene = Scenes(Data(photos=[photos], size=16, frames=2, scales={4: 1}), False, None)[0]
+
+    def slope(blur, drawn=False, detail=0.5):
+        truth = _within_reach(scene.keys, dataclasses.replace(scene, blur=blur, drawn=drawn), 4, detail)
+        return np.square(np.diff(truth.astype(float), axis=1)).mean()
+
+    assert slope(1.5) < slope(0.8) < slope(0.2) == slope(1.5, drawn=True) == slope(1.5, detail=1)
 
 
 @pytest.mark.parametrize(

@@ -13,10 +13,12 @@ from .._model.dis import luma
 from .._model.repair import USUAL_DETAIL, asked_for
 from .._model.state import Camera, Sides
 from .config import Config
+from .damage import blurred
 from .scenes import Kind, Scene, Scenes, of_one_kind
 
 # The share of batches whose repair is random, since the estimator may doubt and users may give `sigma`.
 _IN_DOUBT = {"clean": 0.02, "light": 0.3, "worn": 0.06}
+_CURABLE = 1.2  # in output pixels: the lens blur of a worn photograph that can be undone without a painted look
 # `Model.first_guess`: from two batches of luma planes, the flows back and onward.
 Flows = Callable[[Tensor, Tensor], Sides[Tensor]]
 
@@ -34,6 +36,7 @@ class Batch:
     times: Tensor  # [(f - 1) * clips]: as a share of the gap
     camera: Camera
     worn: bool
+    drawn: Tensor | float = 0.0  # [f * clips]: 1 for a cartoon or a screen
 
 
 class _Sample(NamedTuple):
@@ -84,6 +87,12 @@ def _sample(scene: Scene, first_guess: Flows, crop: tuple[int, int] | None, rng:
     return _Sample(pictures[0], flows[0], flows[1], pictures[1], pictures[2], times)
 
 
+def _within_reach(truth: np.ndarray, scene: Scene, scale: int, detail: float) -> np.ndarray:
+    """Keeps a share of a heavy blur. A sharp truth there teaches hard edges around patches with nothing in them."""
+    kept = min(1 - detail, USUAL_DETAIL) * (scale * float(scene.blur) - _CURABLE)
+    return truth if scene.drawn or kept < 0.3 else blurred(np.ascontiguousarray(truth), kept)
+
+
 def _pictures(clips: Sequence[np.ndarray], peak: float) -> Tensor:
     frames, height, width, _ = clips[0].shape
     rgba = np.zeros((frames, len(clips), height, width, 4), np.result_type(*clips))
@@ -117,6 +126,11 @@ def collate(
     worn = np.maximum(asked_for(0, kind.blur, details), kind.state == "worn")
     if rng and rng.random() < _IN_DOUBT[kind.state]:
         worn = rng.uniform(0, 1.5, clips).clip(0, 1)
+    if rng and kind.state == "worn":
+        keys, between = (
+            tuple(_within_reach(t, s, kind.scale, d) for t, s, d in zip(truths, scenes, details, strict=True))
+            for truths in (keys, between)
+        )
     steps = np.array([[-1, -2], [1, 2]])
     places = np.arange(frames)[:, None, None] + steps
     gaps = np.repeat(steps * ((places >= 0) & (places < frames)), clips, 0)
@@ -147,6 +161,7 @@ def collate(
             tensor(np.tile(worn, frames)) if worn.any() else None,
         ),
         kind.state == "worn",
+        tensor(np.tile([scene.drawn for scene in scenes], frames)),
     )
 
 

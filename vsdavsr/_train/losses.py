@@ -20,6 +20,8 @@ _MOTION = 0.3  # the weight of the flows' own loss
 _EDGE, _SMOOTH = 0.06, 0.012  # the slopes at which a pixel counts half as an edge, and half as smooth
 _STEPS = 4.0  # how much more a step in a smooth area offends than an error of its level
 _LUMA = (0.3, 0.59, 0.11, 0.0)
+_CHROMA = ((-0.17, -0.33, 0.5, 0.0), (0.5, -0.42, -0.08, 0.0))
+_DRAWN = 3.5  # how many times as bold as a photograph a cartoon should come out
 
 
 class _SquaredError(Function):
@@ -96,8 +98,16 @@ def _squares(difference: Tensor) -> Tensor:
 
 
 def _dirt(squares: Tensor) -> Tensor:
-    """The root of each pixel's error. Lost texture would otherwise drown the faint faults that the eye picks out."""
-    return 2 * _USUAL_ERROR**0.5 * (squares + (4 * _NEGLIGIBLE) ** 2).sqrt().sqrt().mean()
+    """[n]: the root of each pixel's error. It favours flat paint and hard edges, so photographs get little of it."""
+    return 2 * _USUAL_ERROR**0.5 * (squares + (4 * _NEGLIGIBLE) ** 2).sqrt().sqrt().mean((1, 2))
+
+
+def _blotches(difference: Tensor, scale: int) -> Tensor:
+    """[n]: how much the error of colour changes from one source pixel to the next."""
+    colour = F.avg_pool2d(difference, max(scale, 2)).permute(0, 2, 3, 1) @ difference.new_tensor(_CHROMA).T
+    corner = colour[:, :-1, :-1]
+    steps = torch.cat([colour[:, :-1, 1:] - corner, colour[:, 1:, :-1] - corner], 3)
+    return _size(steps.permute(0, 3, 1, 2)).mean((1, 2, 3))
 
 
 def _roughness(slopes: Tensor, true: Tensor, squares: Tensor) -> Tensor:
@@ -139,16 +149,18 @@ class Loss:
         kind = "rms" if config.loss == "balanced" and not batch.worn else config.loss
         total = sum((fidelity(*pair, kind) for pair in pairs), misalignment(outcome, batch))
         # 1 at the usual `detail` of 0.5. Sound footage is left alone until more than that is asked for.
-        detail = batch.camera.detail
-        boldness = 2 * detail if batch.worn else (detail - 0.5).clamp(min=0) / 2
+        detail, style = batch.camera.detail, 1 + (_DRAWN - 1) * batch.drawn
+        boldness = 2 * detail * style if batch.worn else (detail - 0.5).clamp(min=0) / 2
         if config.sharpness or config.straightness or config.cleanness:
             slopes = [_slopes(picture, batch.camera.scale) for picture in pairs[0]]
             total = total + config.sharpness * (boldness * _softness(*slopes)).mean()
         if batch.worn and config.straightness:
             total = total + config.straightness * ((0.5 + detail) * _raggedness(*slopes)).mean()
         if batch.worn and config.cleanness:
-            squares = _squares(outcome.keys - batch.keys)
-            total = total + config.cleanness * (_dirt(squares) + _roughness(slopes[0], slopes[1], squares))
+            difference = outcome.keys - batch.keys
+            squares = _squares(difference)
+            stains = 0.4 * boldness * _dirt(squares) + style * _blotches(difference, batch.camera.scale)
+            total = total + config.cleanness * (stains.mean() + _roughness(slopes[0], slopes[1], squares))
         if batch.worn and config.steadiness:
             total = total + config.steadiness * _flicker(outcome, batch)
         if batch.worn and self._likeness:  # on one frame of each clip, as it costs as much as the model

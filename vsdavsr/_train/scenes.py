@@ -17,7 +17,7 @@ from .damage import light_damage, quantise, wear
 from .takes import Studio
 
 KINDS = 100  # scenes whose numbers agree modulo this are of one kind, so they can share a batch
-_RECIPE = 6  # raise it when scenes change, so that caches are not reused
+_RECIPE = 7  # raise it when scenes change, so that caches are not reused
 # The lens blur of worn footage, at evenly spaced quantiles, in source pixels.
 _WORN_BLURS = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.3, 0.4, 0.5, 0.6, 0.7, 0.7, 0.8, 1.0, 1.2, 1.5)
 _FITTED_BLURS = (0.0, 0.25, 0.35, 0.45, 0.55, 0.7, 0.85, 1.0, 1.2, 1.5, 1.8)
@@ -40,6 +40,7 @@ class Scene:
     sigma: np.ndarray  # []: the RMS of Y - AX, in 8-bit code values
     blur: np.ndarray  # []: the lens blur that explains the source best, in source pixels
     filmed: np.ndarray  # []: whether the truth is footage, which may have motion blur of its own
+    drawn: np.ndarray  # []: whether it is a cartoon or a screen
 
     def without_truth(self) -> "Scene":
         """At scale 0, so that scenes of every scale can share a batch."""
@@ -127,5 +128,5 @@ class Scenes:
         if kind.state != "worn":
             source = light_damage(rng, clean) if kind.state == "light" else quantise(clean)
         sigma = 255 * np.sqrt(np.mean((source - clean.clip(0, 1)) ** 2))
-        labels = (np.array(value) for value in (take.shutter, sigma, blur, take.filmed))
+        labels = (np.array(value) for value in (take.shutter, sigma, blur, take.filmed, take.drawn))
         return Scene(source.astype(np.float16), take.keys, take.between, take.times, *labels)

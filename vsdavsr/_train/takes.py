@@ -28,6 +28,7 @@ class Take:
     times: np.ndarray  # [frames - 1]: that moment, as a share of the gap
     shutter: float  # as a share of the frame time
     filmed: bool
+    drawn: bool = False  # a cartoon or a screen
 
     def in_monochrome(self, rng: Generator) -> "Take":
         """Black-and-white film, perhaps tinted or faded."""
@@ -66,18 +67,19 @@ class Studio:
             )
         return take or self._staged(rng, scale, worn, unfocused)
 
-    def _subject(self, rng: Generator, scale: int, worn: bool) -> Texture:
+    def _subject(self, rng: Generator, scale: int, worn: bool) -> tuple[Texture, bool]:
+        """What the layers show, and whether it is drawn."""
         photos, kind = self.photos, rng.random() * (1 if worn else 4)
         if kind < 0.22 and self._drawings.files:
-            return partial(cartoon, figure=self._drawings.figure, backdrop=photos.crop)
+            return partial(cartoon, figure=self._drawings.figure, backdrop=photos.crop), True
         if 0.22 <= kind < 0.25:
-            return partial(screen, scale=scale, photograph=photos.crop)
+            return partial(screen, scale=scale, photograph=photos.crop), True
         # Were every truth crisp, soft shading, as on a face, would be drawn as edges.
-        return photos.crisp if worn and kind < 0.7 else photos.crop
+        return photos.crisp if worn and kind < 0.7 else photos.crop, False
 
     def _staged(self, rng: Generator, scale: int, worn: bool, unfocused: bool) -> Take:
         soft, count = self.photos.out_of_focus, self._data.frames
-        subject = soft if unfocused else self._subject(rng, scale, worn)
+        subject, drawn = (soft, False) if unfocused else self._subject(rng, scale, worn)
         stage = Stage(rng, subject, self._data.size * scale, scale, 0.3 if worn else 0.08)
         if unfocused:
             stage.unfocus(scale * rng.uniform(2, 6))
@@ -92,7 +94,7 @@ class Studio:
         times = np.where(rng.random(count - 1) < 0.25, 0.5, rng.uniform(0.08, 0.92, count - 1))
         between = np.array([stage.render(time) for time in centres[:-1] + times])
         keys = exposures[:, len(moments) // 2]
-        return Take(exposures.mean(1, dtype=np.float32), keys, between, times, shutter, filmed=False)
+        return Take(exposures.mean(1, dtype=np.float32), keys, between, times, shutter, filmed=False, drawn=drawn)
 
     def filmed(self, rng: Generator, scale: int) -> Take | None:
         count = self._data.frames
