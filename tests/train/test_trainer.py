@@ -170,14 +170,14 @@ def test_blotches_are_errors_of_colour_and_not_of_brightness():
     assert _blotches(red, 4) > 10 * _blotches(grey, 4)
 
 
-def test_only_a_very_soft_photograph_keeps_some_blur_in_its_truth(photos):
+def test_a_very_soft_photograph_keeps_some_blur_in_its_truth(photos):
     scene = Scenes(Data(photos=[photos], size=16, frames=2, scales={4: 1}), False, None)[0]
 
     def slope(blur, drawn=False, detail=0.5):
         truth = _within_reach(scene.keys, dataclasses.replace(scene, blur=blur, drawn=drawn), 4, detail)
         return np.square(np.diff(truth.astype(float), axis=1)).mean()
 
-    assert slope(1.5) < slope(0.8) < slope(0.2) == slope(1.5, drawn=True) == slope(1.5, detail=1)
+    assert slope(1.5) < slope(0.8) < slope(0.2) == slope(0.8, drawn=True) == slope(1.5, detail=1)
 
 
 @pytest.mark.parametrize(

@@ -89,8 +89,8 @@ def _sample(scene: Scene, first_guess: Flows, crop: tuple[int, int] | None, rng:
 
 def _within_reach(truth: np.ndarray, scene: Scene, scale: int, detail: float) -> np.ndarray:
     """Keeps a share of a heavy blur. A sharp truth there teaches hard edges around patches with nothing in them."""
-    kept = min(1 - detail, USUAL_DETAIL) * (scale * float(scene.blur) - _CURABLE)
-    return truth if scene.drawn or kept < 0.3 else blurred(np.ascontiguousarray(truth), kept)
+    kept = min(1.5 * (1 - detail), 0.75) * (scale * float(scene.blur) - _CURABLE * (3 if scene.drawn else 1))
+    return truth if kept < 0.3 else blurred(np.ascontiguousarray(truth), kept)
 
 
 def _pictures(clips: Sequence[np.ndarray], peak: float) -> Tensor:

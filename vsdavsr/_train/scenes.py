@@ -40,7 +40,7 @@ class Scene:
     sigma: np.ndarray  # []: the RMS of Y - AX, in 8-bit code values
     blur: np.ndarray  # []: the lens blur that explains the source best, in source pixels
     filmed: np.ndarray  # []: whether the truth is footage, which may have motion blur of its own
-    drawn: np.ndarray  # []: whether it is a cartoon or a screen
+    drawn: np.ndarray  # []: whether it is a cartoon or a screen, in colour
 
     def without_truth(self) -> "Scene":
         """At scale 0, so that scenes of every scale can share a batch."""

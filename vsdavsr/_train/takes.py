@@ -28,13 +28,14 @@ class Take:
     times: np.ndarray  # [frames - 1]: that moment, as a share of the gap
     shutter: float  # as a share of the frame time
     filmed: bool
-    drawn: bool = False  # a cartoon or a screen
+    drawn: bool = False  # a cartoon or a screen, in colour
 
     def in_monochrome(self, rng: Generator) -> "Take":
-        """Black-and-white film, perhaps tinted or faded."""
+        """Black-and-white film, perhaps tinted or faded. Without colour, a cartoon is too like a face to be bold."""
         tint = 1 - np.abs(rng.normal(0, 0.08, 3)) * (rng.random() < 0.4)
         contrast = min(rng.uniform(0.6, 1.5), 1)
-        return self._graded(np.outer(rng.dirichlet([3, 6, 2]), tint) * contrast, (1 - contrast) * rng.random())
+        film = self._graded(np.outer(rng.dirichlet([3, 6, 2]), tint) * contrast, (1 - contrast) * rng.random())
+        return replace(film, drawn=False)
 
     def dulled(self, rng: Generator) -> "Take":
         """Dim or faded. A codec does far more harm to such a picture than to a crisp photograph."""
