@@ -9,7 +9,7 @@ data: {frames: 8, scales: {4: 0.55, 3: 0.03, 2: 0.35, 1: 0.07}}
 batch: 4
 crops: [[5, 32], [6, 32], [8, 32], [7, 40], [4, 48]]
 loss: balanced
-sharpness: 0.85
+sharpness: 0.7
 straightness: 5.0
 cleanness: 1.5
 steadiness: 2.4
