@@ -1,6 +1,7 @@
-"""Builds the torch extension and the VapourSynth plugin. The package installs without either.
+"""Builds the torch extension, the CUDA kernels and the VapourSynth plugin. The package installs without any of them.
 
-Both are plain libraries, which link to no Python. docs/installing.md lists the settings.
+The libraries link to no Python and nothing of CUDA, and the CUDA kernels are a fatbin. docs/installing.md lists the
+settings.
 """
 
 import os
@@ -16,11 +17,13 @@ from pathlib import Path
 
 from setuptools import Extension, find_namespace_packages, setup
 from setuptools.command.build_ext import build_ext
-from setuptools.errors import CompileError, ExecError
+from setuptools.errors import CompileError, ExecError, PlatformError
 
 PLUGIN_DIRECTORY = "vapoursynth/plugins"
-# Turing to Blackwell. Those that the installed nvcc knows are built, and the newest also as PTX.
-GPU_ARCHITECTURES = (75, 80, 86, 89, 90, 100, 120)
+# Turing to Blackwell, by the PTX that each is compiled from. Those that the installed nvcc knows are built, and the
+# driver compiles the PTX for any other.
+GPU_ARCHITECTURES = {75: (75,), 80: (80, 86, 90, 100, 120)}
+FATBIN = "_kernels.fatbin"
 # What is built for, which in a cross build is _PYTHON_HOST_PLATFORM.
 WINDOWS, MACOS = (sysconfig.get_platform().startswith(name) for name in ("win", "macosx"))
 GNU_FLAGS = ["-O3", "-g0", "-DNDEBUG", "-fPIC", "-fvisibility=hidden", "-fno-math-errno", "-fno-trapping-math"]
@@ -53,9 +56,8 @@ def gnu_compiler(variable: str, name: str) -> list[str]:
 
 
 def uses_msvc() -> bool:
-    """Visual Studio is the last choice, as few have it, but on Windows nvcc works with nothing else."""
-    wanted = os.environ.get("VSDAVSR_CUDA") == "1" or not find_spec("ziglang")
-    return os.name == "nt" and wanted and not words("CXX")
+    """Visual Studio is the last choice, as few have it."""
+    return os.name == "nt" and not find_spec("ziglang") and not words("CXX")
 
 
 def run_all(commands: list[list[str | Path]]) -> None:
@@ -88,7 +90,7 @@ class Build(build_ext):
             for home in [torch] if (torch / "include/torch/csrc").is_dir() else [torch, Path(sys.prefix)]:
                 ext.include_dirs.append(str(home / "include"))
                 ext.library_dirs.append(str(home / "lib"))
-            self.add_cuda(ext)
+            self.build_fatbin(ext, Path("vsdavsr") if self.editable_mode else built.parent)
         else:
             signature = runpy.run_path("vsdavsr/_options.py")["plugin_signature"]()
             ext.define_macros.append(("DAVSR_SIGNATURE", f'"{signature}"'))
@@ -134,43 +136,32 @@ class Build(build_ext):
         run_all([[*compiler, *flags, "-c", source, "-o", target] for source, target in objects.items()])
         # Linked aside, since a linker may leave more than the library.
         linked = Path(self.build_temp, built.name)
-        inputs = [*objects.values(), *ext.extra_objects]
-        run_all([[*compiler, "-shared", *inputs, *linking, *words("LDFLAGS"), "-o", linked]])
+        run_all([[*compiler, "-shared", *objects.values(), *linking, *words("LDFLAGS"), "-o", linked]])
         shutil.move(linked, built)
 
-    def add_cuda(self, ext: Extension) -> None:
-        """VSDAVSR_CUDA=0 leaves CUDA out, and 1 makes a failure fatal. No GPU is needed to build."""
-        wanted = os.environ.get("VSDAVSR_CUDA")
-        nvcc = find_nvcc() if uses_msvc() or not WINDOWS else None
-        if wanted == "0" or (nvcc is None and wanted != "1"):
+    def build_fatbin(self, ext: Extension, folder: Path) -> None:
+        """VSDAVSR_CUDA=0 leaves it out, and 1 makes a failure fatal. It has no host code, so it suits any system."""
+        wanted, nvcc, target = os.environ.get("VSDAVSR_CUDA"), find_nvcc(), folder / FATBIN
+        target.unlink(missing_ok=True)  # an older one may take other arguments
+        if wanted == "0" or MACOS or (nvcc is None and wanted != "1"):
             return
         if nvcc is None:
-            raise SystemExit("VSDAVSR_CUDA=1 needs nvcc, on PATH or in CUDA_HOME, and on Windows MSVC")
-        objects = {source: Path(self.build_temp, f"{source.name}.o") for source in sorted(Path("kernels").glob("*.cu"))}
+            raise SystemExit("VSDAVSR_CUDA=1 needs nvcc, on PATH or in CUDA_HOME")
         try:
+            if os.name == "nt" and not self.compiler.initialized:  # nvcc needs MSVC's preprocessor there
+                self.compiler.initialize()
             known = subprocess.check_output([nvcc, "--list-gpu-code"], text=True).split()
-            chosen = [number for number in GPU_ARCHITECTURES if f"sm_{number}" in known]
-            flags = ["-O3", "-std=c++20", "--threads=0", "--expt-relaxed-constexpr"]
-            flags += [f"-gencode=arch=compute_{number},code=sm_{number}" for number in chosen]
-            flags += [f"-gencode=arch=compute_{number},code=compute_{number}" for number in chosen[-1:]]
-            flags += [f"-I{folder}" for folder in ext.include_dirs]
-            if WINDOWS:
-                flags += ["-Xcompiler=/MD", f"-ccbin={Path(self.compiler.cc).parent}"]
-            else:
-                flags.append("-Xcompiler=-fPIC")
-            for source, target in objects.items():
-                self.compiler.spawn([nvcc, *flags, "-c", str(source), "-o", str(target)])
-        except (OSError, subprocess.CalledProcessError, ExecError) as error:
+            # Uncompressed, so that tests can read each kernel's signature in the PTX.
+            flags = ["-fatbin", "-Xfatbin=-compress=false", "-O3", "-std=c++20", "--expt-relaxed-constexpr"]
+            for ptx, numbers in GPU_ARCHITECTURES.items():
+                codes = [f"compute_{ptx}", *(f"sm_{number}" for number in numbers if f"sm_{number}" in known)]
+                flags.append(f"-gencode=arch=compute_{ptx},code=[{','.join(codes)}]")
+            flags += ["--threads=0", *(f"-I{folder}" for folder in ext.include_dirs)]
+            self.compiler.spawn([nvcc, *flags, "kernels/kernels.cu", "-o", str(target)])
+        except (OSError, subprocess.CalledProcessError, ExecError, PlatformError) as error:
             if wanted == "1":
                 raise SystemExit(f"the CUDA kernels did not compile: {error}") from error
             self.warn(f"building without the CUDA kernels: {error}")
-            return
-        toolkit = Path(nvcc).resolve().parents[1]
-        ext.extra_objects += map(str, objects.values())
-        ext.define_macros.append(("DAVSR_CUDA", "1"))
-        # A static runtime, so that the same file loads where there is no CUDA at all.
-        ext.library_dirs += [str(toolkit / folder) for folder in ("lib64", "lib", "lib/x64")]
-        ext.libraries += ["cudart_static", *([] if WINDOWS else ["dl", "rt", "pthread"])]
 
     def place_plugin(self, built: Path) -> None:
         """VapourSynth loads every library in its plugin folder that has the system's suffix."""
@@ -188,7 +179,7 @@ kernels = Extension(
     sorted(path.as_posix() for path in Path("kernels").glob("*.cpp")),
     depends=[path.as_posix() for path in Path("kernels").rglob("*.*")],
     define_macros=[("TORCH_TARGET_VERSION", "0x020a000000000000")],  # the stable ABI of torch 2.10
-    libraries=["torch_cpu", *loader],
+    libraries=["torch_cpu"],
     py_limited_api=True,
     optional=True,
 )

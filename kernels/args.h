@@ -33,7 +33,7 @@ struct View {
   }
   DAVSR_HD int64_t count() const { return int64_t(n) * c * h * w; }
   // Four floats a pixel, side by side: what the vector kernels call a picture.
-  bool interleaved() const { return type == Type::f32 && c == 4 && sc == 1 && sw == 4; }
+  DAVSR_HD bool interleaved() const { return type == Type::f32 && c == 4 && sc == 1 && sw == 4; }
 };
 
 // A banded matrix: row i holds `taps` weights, from column start[i] on.

@@ -1,5 +1,5 @@
 // Registers the CPU's convolutions, built for each instruction set. vsdavsr/_ops/convolution.py packs their weights.
-#include "tensors.h"
+#include "replay.h"
 
 #if defined(__GNUC__) || defined(__clang__)  // without vectors, torch's own convolution is quicker
 #include "conv_winograd.h"
@@ -63,12 +63,12 @@ View features(const View& v, bool may_be_bf16 = false) {
   return v;
 }
 
-Conv described(const Tensors& parts, int64_t size, int64_t stride, bool spread, const Tensor& out) {
+Conv described(const Arrays& parts, int64_t size, int64_t stride, bool spread, const Array& out) {
   STD_TORCH_CHECK(!parts.empty() && parts.size() <= kMaxSources, "wrong number of parts");
   STD_TORCH_CHECK(size >= 1 && size <= 3 && stride >= 1 && stride <= 2 && (!spread || size * stride == 1), "wrong geometry");
   Conv a{{}, {}, features(view(out)), 0, nullptr, nullptr, 0, 0, int(size), int(stride), spread, 1.f};
   const View first = view(parts[0]);
-  for (const Tensor& part : parts) {
+  for (const Array& part : parts) {
     const View v = features(view(part), !a.winograd());
     a.parts[a.count++] = shaped(v, a.out.n, v.c, first.h, first.w);
     a.inputs += v.c;
@@ -80,8 +80,8 @@ Conv described(const Tensors& parts, int64_t size, int64_t stride, bool spread, 
   return a;
 }
 
-void conv(Tensors parts, Tensor weight, Tensor bias, Maybe base, int64_t size, int64_t stride, bool spread, double slope,
-          Tensor out, int64_t target) {
+void conv(Arrays parts, Array weight, Array bias, Maybe base, int64_t size, int64_t stride, bool spread, double slope,
+          Array out, int64_t target) {
   Conv a = described(parts, size, stride, spread, out);
   a.base = shaped(features(view(base)), a.out.n, a.out.c, a.out.h, a.out.w);
   a.weight = floats(weight, int64_t(a.winograd() ? kPoints : size * size) * a.inputs * a.columns);
@@ -90,7 +90,7 @@ void conv(Tensors parts, Tensor weight, Tensor bias, Maybe base, int64_t size, i
   in_threads(a, a, target, block_count(a, kTiles), 2);
 }
 
-void conv_backward(Tensor gradient, Tensors parts, int64_t size, int64_t stride, bool spread, Tensor sums, int64_t target) {
+void conv_backward(Array gradient, Arrays parts, int64_t size, int64_t stride, bool spread, Array sums, int64_t target) {
   const Conv a = described(parts, size, stride, spread, gradient);
   const int64_t rows = a.winograd() ? kPoints * a.inputs : round_up(size * size * a.inputs, 4), shares = sums.size(0);
   const int64_t sum_size = (rows + 1) * a.columns;
@@ -106,8 +106,8 @@ STABLE_TORCH_LIBRARY_FRAGMENT(vsdavsr, m) {
 }
 
 STABLE_TORCH_LIBRARY_IMPL(vsdavsr, CPU, m) {
-  m.impl("conv", TORCH_BOX(&conv));
-  m.impl("conv_backward", TORCH_BOX(&conv_backward));
+  implement_step<conv>(m, "conv");
+  implement<conv_backward>(m, "conv_backward");
 }
 
 }  // namespace davsr

@@ -84,7 +84,4 @@ DAVSR_FFT void run_thread(const Pass& pass, const Grid& grid, int block, int thr
   }
 }
 
-// Queues a pass on a cudaStream_t. Returns null, or the text of the launch error.
-const char* launch(const Pass& pass, Complex<float>* scratch, void* stream);
-
 }  // namespace davsr::fft

@@ -89,22 +89,6 @@ DAVSR_HD float bicubic(const View& v, int n, int c, float y, float x) {
   return sum;
 }
 
-DAVSR_HD float banded(const View& v, const Band& rows, const Band& columns, int n, int c, int y, int x) {
-  float sum = 0;
-  for (int i = 0; i < rows.taps; ++i) {
-    float row = 0;
-    for (int j = 0; j < columns.taps; ++j) {
-      row += columns.weight[x * columns.taps + j] * load(v, n, c, rows.start[y] + i, columns.start[x] + j);
-    }
-    sum += rows.weight[y * rows.taps + i] * row;
-  }
-  return sum;
-}
-
-DAVSR_HD float element(const Resample& a, int n, int c, int y, int x) {
-  return a.gain * banded(a.source, a.rows, a.columns, n, c, y, x) + (a.base.data ? load(a.base, n, c, y, x) : 0.f);
-}
-
 DAVSR_HD float element(const Blend& a, int n, int c, int y, int x) {
   const Between row = enlarged(y, a.scale, a.weights.h), column = enlarged(x, a.scale, a.weights.w);
   float sum = a.offset.data ? bilinear(a.offset, n, c, row, column) : 0.f;
@@ -145,11 +129,10 @@ DAVSR_HD float element(const Unpack& a, int n, int c, int y, int x) {
   return base + load(a.gain, n, 0, row, column) * load(a.cells, n, cell * 3 + c, row, column);
 }
 
+// Without bands: block_resample.h has the other.
 DAVSR_HD float element(const Project& a, int n, int, int y, int x) {
   float sum = a.zero;
-  for (int c = 0; c < 4; ++c) {
-    sum += a.weights[c] * (a.rows.taps ? banded(a.picture, a.rows, a.columns, n, c, y, x) : load(a.picture, n, c, y, x));
-  }
+  for (int c = 0; c < 4; ++c) sum += a.weights[c] * load(a.picture, n, c, y, x);
   return limit(sum, a.low, a.high);
 }
 

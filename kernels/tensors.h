@@ -1,7 +1,6 @@
 // From torch's tensors to the views that kernels take, through the stable ABI, so one build serves later releases.
 #pragma once
 
-#include <torch/csrc/stable/accelerator.h>
 #include <torch/csrc/stable/library.h>
 #include <torch/csrc/stable/ops.h>
 #include <torch/csrc/stable/tensor.h>
@@ -10,6 +9,8 @@
 #include <sys/mman.h>
 #endif
 
+#include <functional>
+#include <numeric>
 #include <optional>
 #include <vector>
 
@@ -19,11 +20,46 @@
 namespace davsr {
 
 using torch::headeronly::ScalarType;
-using torch::stable::Tensor;
-using Maybe = std::optional<Tensor>;
-using Tensors = std::vector<Tensor>;
 
-inline Type type_of(const Tensor& t, bool integers) {
+struct Queue;
+
+// What an op needs of a tensor. A tape makes these without torch: see replay.h.
+struct Array {
+  static constexpr int kMostDimensions = 4;
+  void* data;
+  ScalarType type;
+  int device;  // the index of a CUDA device, or -1
+  int dimensions;
+  int64_t sizes[kMostDimensions], strides[kMostDimensions];
+  Queue* queue = nullptr;  // if set, a launch that writes here may wait for others: see launch.h
+
+  static Array of(const torch::stable::Tensor& t) {
+    Array a{t.data_ptr(), t.scalar_type(), t.is_cuda() ? int(t.get_device_index()) : -1, int(t.dim()), {}, {}};
+    STD_TORCH_CHECK(a.dimensions <= kMostDimensions, "expected a tensor of at most 4 dimensions");
+    std::copy_n(t.sizes().data(), a.dimensions, a.sizes), std::copy_n(t.strides().data(), a.dimensions, a.strides);
+    return a;
+  }
+
+  void* data_ptr() const { return data; }
+  ScalarType scalar_type() const { return type; }
+  bool is_cuda() const { return device >= 0; }
+  int dim() const { return dimensions; }
+  int64_t size(int i) const { return sizes[i]; }
+  int64_t stride(int i) const { return strides[i]; }
+  int64_t numel() const { return std::accumulate(sizes, sizes + dimensions, int64_t(1), std::multiplies<>()); }
+  bool is_contiguous() const {
+    int64_t step = 1;
+    for (int i = dimensions - 1; i >= 0; step *= sizes[i--]) {
+      if (sizes[i] > 1 && strides[i] != step) return false;
+    }
+    return true;
+  }
+};
+
+using Maybe = std::optional<Array>;
+using Arrays = std::vector<Array>;
+
+inline Type type_of(const Array& t, bool integers) {
   const ScalarType type = t.scalar_type();
   if (integers && type == ScalarType::Byte) return Type::u8;
   if (integers && type == ScalarType::UInt16) return Type::u16;
@@ -33,7 +69,7 @@ inline Type type_of(const Tensor& t, bool integers) {
   return Type::f32;
 }
 
-inline View view(const Tensor& t, bool integers = false) {
+inline View view(const Array& t, bool integers = false) {
   STD_TORCH_CHECK(t.dim() == 4, "expected a tensor of 4 dimensions");
   View v;
   v.data = t.data_ptr();
@@ -53,7 +89,7 @@ inline View shaped(const View& v, int n, int c, int h, int w) {
   return v;
 }
 
-inline const float* floats(const Tensor& t, int64_t count) {
+inline const float* floats(const Array& t, int64_t count) {
   STD_TORCH_CHECK(t.scalar_type() == ScalarType::Float && t.is_contiguous() && t.numel() == count, "expected ", count, " floats");
   return static_cast<float*>(t.data_ptr());
 }

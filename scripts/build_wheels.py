@@ -40,7 +40,7 @@ class Target:
 TARGETS = {
     "linux": Target("manylinux_2_28_x86_64", "linux-x86_64", "linux-64", "x86_64-conda-linux-gnu", cuda=True),
     "arm": Target("manylinux_2_28_aarch64", "linux-aarch64", "linux-aarch64", "aarch64-conda-linux-gnu"),
-    "windows": Target("win_amd64", "win-amd64", "win-64", "x86_64-w64-mingw32"),
+    "windows": Target("win_amd64", "win-amd64", "win-64", "x86_64-w64-mingw32", cuda=True),
 }
 
 
@@ -57,8 +57,7 @@ def fetch_torch(target: Target, folder: Path) -> Path:
     return folder / "torch"
 
 
-def toolchain(target: Target, folder: Path) -> dict[str, str]:
-    """Installs the compilers, and gives the settings that have setup.py use them."""
+def install_gcc(target: Target, folder: Path) -> Path:
     sysroot = [f"sysroot_{target.conda_platform}={GLIBC}"] if target.is_linux else []
     gcc = conda_environment(folder / "gcc", f"gxx_impl_{target.conda_platform}={GCC}", *sysroot)
     # conda's GCC would write the path of its own libraries into each of ours.
@@ -66,7 +65,12 @@ def toolchain(target: Target, folder: Path) -> dict[str, str]:
         text = specs.read_text().replace(f"-rpath {gcc}/lib", "")
         specs.unlink()  # it may be a link into conda's cache
         specs.write_text(text)
-    prefix, cache = gcc / "bin" / target.triplet, "ccache " if shutil.which("ccache") else ""
+    return gcc
+
+
+def toolchain(target: Target, folder: Path) -> dict[str, str]:
+    """Installs the compilers, and gives the settings that have setup.py use them."""
+    prefix, cache = install_gcc(target, folder) / "bin" / target.triplet, "ccache " if shutil.which("ccache") else ""
     settings = {
         "_PYTHON_HOST_PLATFORM": target.python_platform,
         "CC": f'{cache}"{prefix}-gcc"',
@@ -78,10 +82,13 @@ def toolchain(target: Target, folder: Path) -> dict[str, str]:
         "VSDAVSR_CUDA": str(int(target.cuda)),
     }
     if target.cuda:
-        home = folder / "cuda/nvidia/cu13"
+        home = WORK / "cuda/nvidia/cu13"
         if not (home / "bin/nvcc").exists():
-            pip("install", "--upgrade", "--target", folder / "cuda", CUDA)
-        settings |= {"CUDA_HOME": str(home), "NVCC_CCBIN": f"{prefix}-g++"}
+            pip("install", "--upgrade", "--target", WORK / "cuda", CUDA)
+        # The fatbin is the same for every system, and nvcc preprocesses it with a compiler for Linux.
+        linux = TARGETS["linux"]
+        host = shutil.which("g++") or install_gcc(linux, WORK / linux.tag) / "bin" / f"{linux.triplet}-g++"
+        settings |= {"CUDA_HOME": str(home), "NVCC_CCBIN": f"{prefix}-g++" if target.is_linux else str(host)}
     return settings
 
 
@@ -97,11 +104,12 @@ def package(kind: str, source: Path, output: Path, settings: dict[str, str]) -> 
     return next(output.iterdir())
 
 
-def check_contents(wheel: Path) -> None:
+def check_contents(wheel: Path, target: Target) -> None:
     """setup.py goes on without a library that does not compile, but a wheel must not."""
     with zipfile.ZipFile(wheel) as archive:
         names = archive.namelist()
-    for library in ("vsdavsr/_kernels.", "vapoursynth/plugins/vsdavsr."):
+    kernels = ["vsdavsr/_kernels.abi3.so" if target.is_linux else "vsdavsr/_kernels.dll"]
+    for library in (*kernels, *["vsdavsr/_kernels.fatbin"] * target.cuda, "vapoursynth/plugins/vsdavsr."):
         if not any(name.startswith(library) for name in names):
             raise SystemExit(f"{wheel.name} lacks {library}*: see the compiler's errors above")
 
@@ -124,7 +132,7 @@ def build(target: Target, sdist: Path) -> Path:
     with tarfile.open(sdist) as archive:
         archive.extractall(emptied(folder / "source"), filter="data")
     wheel = package("--wheel", next((folder / "source").iterdir()), folder / "built", settings)
-    check_contents(wheel)
+    check_contents(wheel, target)
     if target.is_linux:
         wheel = audited(wheel, target, folder / "audited")
     for old in DIST.glob(f"vsdavsr-*{target.python_platform.partition('-')[2]}.whl"):

@@ -3,20 +3,29 @@
 import contextlib
 import ctypes
 import os
+import platform
+import re
+import sys
+import warnings
 from collections.abc import Iterator
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import psutil
 import torch
 
+from ._cgroups import room_in_cgroups
 from ._errors import InputError
 from ._options import refusal
 
 _PRECISIONS = {"fp32": torch.float32, "bf16": torch.bfloat16, "fp16": torch.float16}
 # Ampere is the first NVIDIA generation with bf16 arithmetic.
 _FIRST_BF16_CAPABILITY = (8, 0)
+_FIRST_TENSOR_CORES = (7, 0)
+# Turing cards without tensor cores. fp16 gains them little, and cuDNN has given NaN for it there.
+_WITHOUT_TENSOR_CORES = re.compile(r"GTX 16|\bMX ?[45]50|\bT(400|500|550|600|1000|1200|2000)\b")
+_DEVICE_ERROR = re.compile(r"\b(cuda|cudnn|cublas|cufft|hip|miopen|mps)(\b|_)|unable to find an engine", re.IGNORECASE)
+_UNSPILLED = 0.95  # of the free memory; the rest is for what libraries allocate by themselves
 # Only CUDA's own allocator raises a typed error. The others say so in a RuntimeError, in these words.
 _OUT_OF_MEMORY = (
     "out of memory",  # CUDA and MPS
@@ -34,13 +43,27 @@ _TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD = -1, -2, -3
 _MMAP_THRESHOLDS = (64 << 20, 32 << 20)
 
 
+def summary(error: BaseException, line: int = 0) -> str:
+    """One line of it."""
+    return (str(error).strip().splitlines() or [repr(error)])[line][:300]
+
+
+def leave_device(device: torch.device | str, error: BaseException) -> torch.device:
+    warnings.warn(f"vsdavsr uses the CPU, since {device} cannot run it: {summary(error)}", stacklevel=1)
+    return torch.device("cpu")
+
+
 def choose_device(name: str) -> torch.device:
+    """A card that torch sees may still be too old for its build, or full. Then the CPU takes its place."""
     if name == "auto":
         name = "cuda" if torch.cuda.is_available() else "cpu"
     try:
-        probe = torch.zeros(1, device=name)
+        probe = torch.ones(1, device=name) + 1  # filling alone may need no kernel
         probe.cpu()
     except Exception as error:  # each backend that is missing raises a type of its own
+        card = re.fullmatch(r"cuda(?::(\d+))?", name)
+        if card and torch.cuda.is_available() and int(card[1] or 0) < torch.cuda.device_count():
+            return leave_device(name, error)
         raise InputError(f"{refusal('device', name)}: torch cannot use it here") from error
     return probe.device
 
@@ -49,16 +72,21 @@ def choose_precision(name: str, device: torch.device) -> torch.dtype:
     if name != "auto":
         return _PRECISIONS[name]
     if device.type == "cuda":
-        native = torch.version.hip or torch.cuda.get_device_capability(device) >= _FIRST_BF16_CAPABILITY
-        return torch.bfloat16 if native else torch.float16
+        if torch.version.hip or (capability := torch.cuda.get_device_capability(device)) >= _FIRST_BF16_CAPABILITY:
+            return torch.bfloat16
+        plain = capability < _FIRST_TENSOR_CORES or _WITHOUT_TENSOR_CORES.search(torch.cuda.get_device_name(device))
+        return torch.float32 if plain else torch.float16
     # Emulated bf16 is slower than fp32.
     return torch.bfloat16 if device.type == "cpu" and torch.cpu._is_avx512_bf16_supported() else torch.float32
 
 
 @contextlib.contextmanager
-def true_precision(device: torch.device, precision: torch.dtype) -> Iterator[None]:
-    """Keeps an NVIDIA GPU from rounding fp32 to TF32. The setting is the whole process's, so it is put back."""
-    exact = device.type == "cuda" and precision == torch.float32
+def true_precision(device: torch.device) -> Iterator[None]:
+    """Keeps an NVIDIA GPU from rounding fp32 to TF32: flow and the estimates need fp32 at any `precision`.
+
+    The setting is the whole process's, so it is put back.
+    """
+    exact = device.type == "cuda"
     backends: list[Any] = [torch.backends.cudnn.conv, torch.backends.cuda.matmul] if exact else []  # type: ignore[attr-defined]
     with contextlib.ExitStack() as stack:
         for backend in backends:
@@ -74,9 +102,27 @@ def free_memory(device: torch.device) -> int:
         return torch.cuda.mem_get_info(device)[0] + cached
     free = psutil.virtual_memory().available
     # psutil sees the host, but a container or a farm's job has a limit of its own.
-    with contextlib.suppress(OSError, ValueError):
-        free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()) - psutil.Process().memory_info().rss)
-    return free
+    return min([free, *room_in_cgroups()])
+
+
+@cache
+def _allowed_share(device: torch.device) -> float:
+    """As the user's own program has set it."""
+    return torch.cuda.get_per_process_memory_fraction(device)
+
+
+def refuse_to_spill(device: torch.device) -> None:
+    """Windows' drivers move what does not fit to system memory, and all turns slow. We would rather have the error."""
+    if device.type == "cuda" and (sys.platform == "win32" or "microsoft" in platform.release().lower()):
+        free, total = torch.cuda.mem_get_info(device)
+        share = (_UNSPILLED * free + torch.cuda.memory_reserved(device)) / total
+        torch.cuda.set_per_process_memory_fraction(min(share, _allowed_share(device)), device)
+
+
+def is_device_failure(error: BaseException) -> bool:
+    """Whether a GPU, its driver or one of its libraries is the cause."""
+    from_torch = isinstance(error, RuntimeError | TypeError) and _DEVICE_ERROR.search(str(error))
+    return bool(from_torch) or is_out_of_memory(error)
 
 
 def is_out_of_memory(error: BaseException) -> bool:
@@ -99,6 +145,14 @@ def release_buffers() -> None:
     """Gives back the blocks that `reuse_buffers` has kept."""
     with contextlib.suppress(OSError, AttributeError):
         ctypes.CDLL("libc.so.6").malloc_trim(0)
+
+
+def release_memory(device: torch.device) -> None:
+    """Gives back what the C library and torch keep for reuse."""
+    release_buffers()
+    with contextlib.suppress(RuntimeError):  # a device that has failed may refuse even this
+        if device.type in ("cuda", "mps"):
+            getattr(torch, device.type).empty_cache()
 
 
 def release_threads() -> None:

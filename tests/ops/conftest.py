@@ -3,8 +3,7 @@ import pytest
 from vsdavsr._ops import library
 
 
-@pytest.fixture(params=library.LEVELS)
-def level(request, monkeypatch):
+def _run_on(request, monkeypatch):
     monkeypatch.setenv("VSDAVSR_KERNELS", request.param)
     library.kernels.cache_clear()
     built = library.kernels()
@@ -16,8 +15,6 @@ def level(request, monkeypatch):
         pytest.skip(f"this CPU has no {request.param}")
 
 
-@pytest.fixture
-def vector_level(level):
-    if level == "portable":
-        pytest.skip("torch convolves on this level")
-    return level
+level = pytest.fixture(_run_on, params=library.LEVELS, name="level")
+# On `portable`, torch convolves.
+vector_level = pytest.fixture(_run_on, params=library.LEVELS[1:], name="vector_level")

@@ -1,11 +1,11 @@
-"""Other paths than the CPU's vector kernels, and the stand-in on which tests/filter/test_device.py runs CUDA's."""
+"""Other paths than the CPU's vector kernels, and the simulated device that runs CUDA's."""
 
 import pytest
 import torch
 
 import vsdavsr
 from helpers import core, needs_gpu, pan, psnr, video
-from standin import Tally, needs_standin, plugged_in
+from simulated_device import Tally, needs_simulated_device, plugged_in
 from vsdavsr._ops import library
 from vsdavsr._ops.dispatch import proven
 
@@ -49,7 +49,7 @@ WAITS = {
 }
 
 
-@needs_standin
+@needs_simulated_device
 @pytest.mark.parametrize("cause", WAITS)
 def test_the_standin_counts_each_wait(card, cause):
     x = (torch.ones(2, 2).pin_memory().to("cuda", non_blocking=True) * 2).view(2, 2).add_(1)
@@ -58,7 +58,7 @@ def test_the_standin_counts_each_wait(card, cause):
     assert card.counted().waits.total() == 1
 
 
-@needs_standin
+@needs_simulated_device
 def test_a_download_from_the_standin_arrives_with_its_own_wait(card):
     x = torch.ones(3, device="cuda")
     first, event = x.to("cpu", non_blocking=True), torch.cuda.current_stream().record_event()
@@ -69,7 +69,7 @@ def test_a_download_from_the_standin_arrives_with_its_own_wait(card):
     assert not (second == 1).any()
 
 
-@needs_standin
+@needs_simulated_device
 def test_the_standin_refuses_mixed_devices(card):
     x = torch.ones(3, device="cuda")
     assert (x * torch.tensor(2.0)).tolist() == [2, 2, 2]
@@ -89,7 +89,7 @@ def test_a_flat_result_does_not_pass_a_wrong_kernel(level):
     assert torch.equal(op(ramp), mirror(ramp))
 
 
-@needs_standin
+@needs_simulated_device
 def test_a_result_that_nothing_can_prove_is_checked_ever_more_seldom(card):
     op, x = proven(lambda x: x * 0, lambda x: x * 0), torch.ones(1, 1, 2, 3, device="cuda")
     for _ in range(64):

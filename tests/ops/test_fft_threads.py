@@ -77,10 +77,12 @@ def assert_all_clean(run, threads):
         assert_clean(run(arguments, WARP), arguments)
 
 
+@pytest.mark.long
 def test_no_access_is_out_of_bounds(with_address_sanitiser):
     assert_all_clean(with_address_sanitiser, AS_ON_A_GPU)
 
 
+@pytest.mark.long
 def test_no_threads_race(with_thread_sanitiser):
     assert_all_clean(with_thread_sanitiser, FEWER_THREADS)
 

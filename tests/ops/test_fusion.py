@@ -5,7 +5,7 @@ from typing import NamedTuple
 import pytest
 import torch
 
-from vsdavsr._ops import fused, sample, shifted, smooth, squash, to_features, to_fields
+from vsdavsr._ops import fused, sample, shifted, smooth, squash, to_features, to_planes
 
 
 class Both(NamedTuple):
@@ -14,7 +14,7 @@ class Both(NamedTuple):
 
 
 def everything(field, flow, features, number, dtype):
-    a, b, rest = to_fields(features).split([2, 1, 6], 1)
+    a, b, rest = to_planes(features).split([2, 1, 6], 1)
     mixed = (sample(field, flow) - smooth(field, 2) * number + shifted(field, -3, 1)).abs().sqrt() / (2 + b.abs())
     bounded = (1 - a).clamp(-1, 1).exp().minimum(mixed).maximum(-field / 3)
     wide = to_features([bounded, number, 2 * (3 * squash(rest)) + 0.5 * b, sample(field, 0.01 * flow + 0.5)], dtype)

@@ -1,26 +1,28 @@
 """The hot operations that are not convolution, each on a native kernel or on its reference.
 
-A *picture* is an RGBA tensor [n, 4, h, w] in channels-last layout. A *field* (flows, weights,
+A *picture* is an RGBA tensor [n, 4, h, w] in channels-last layout. A *map* (flows, weights,
 gains) is fp32 [n, c, h, w] in planes, at the source's size. Flows are (x, y) in source pixels.
 """
 
-from . import convolution, native, onednn, pool, reference, spectral
+from . import convolution, native, onednn, pool, reference, spectral, tiled_convolution
 from .band import Band
 from .convolution import Form
 from .dispatch import dispatched
-from .fusion import fused, sample, shifted, smooth, squash, to_features, to_fields
+from .fusion import fused, sample, shifted, shifted_each, smooth, squash, to_features, to_planes
+from .recorder import Recorder
 
 resample = dispatched(native.resample, reference.resample)
 blend = dispatched(native.blend, reference.blend)
 deform = dispatched(native.deform, reference.deform)
 pack = dispatched(native.pack, reference.pack)
 unpack = dispatched(native.unpack, reference.unpack)
-solve = dispatched(spectral.solve, reference.solve, checked=spectral.solve_checked)
+solve = dispatched(spectral.solve, reference.solve, checked=spectral.solve_checked, plain=spectral.solve_by_torch)
 project = dispatched(native.project, reference.project)
 
 __all__ = [
     "Band",
     "Form",
+    "Recorder",
     "blend",
     "convolution",
     "deform",
@@ -32,10 +34,12 @@ __all__ = [
     "resample",
     "sample",
     "shifted",
+    "shifted_each",
     "smooth",
     "solve",
     "squash",
+    "tiled_convolution",
     "to_features",
-    "to_fields",
+    "to_planes",
     "unpack",
 ]

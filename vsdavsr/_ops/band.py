@@ -7,6 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+_BLOCK = 16  # rows
+
 
 @dataclass(frozen=True, eq=False)
 class Band:
@@ -47,3 +49,18 @@ class Band:
     def transposed(self) -> "Band":
         row, column, value = self.entries
         return Band.of(column, row, value, (self.columns, self.rows), self.weight.device)
+
+    @cached_property
+    def blocks(self) -> tuple[Tensor, Tensor]:
+        """For plain torch: the columns that each few rows reach, [blocks * span], and [blocks, rows, span] weights."""
+        row, column, value = self.entries
+        block, count = row // _BLOCK, -(-self.rows // _BLOCK)
+        first = np.full(count, self.columns - 1)
+        np.minimum.at(first, block, column)
+        span = int((column - first[block]).max()) + 1
+        weight = np.zeros((count, _BLOCK, span))
+        np.add.at(weight, (block, row % _BLOCK, column - first[block]), value)
+        reached = np.minimum(first[:, None] + np.arange(span), self.columns - 1).ravel()
+        with torch.inference_mode(False):
+            device = self.weight.device
+            return torch.from_numpy(reached).to(device), torch.from_numpy(weight.astype(np.float32)).to(device)

@@ -44,7 +44,7 @@ class Packed:
     outputs: int  # channels of an output pixel
 
 
-def _result_size(parts: Sequence[Tensor], form: Form, base: Tensor | None) -> tuple[int, int]:
+def result_size(parts: Sequence[Tensor], form: Form, base: Tensor | None) -> tuple[int, int]:
     height, width = parts[0].shape[2:] if base is None else base.shape[2:]
     if base is not None:
         return height, width
@@ -58,7 +58,7 @@ def reference(parts: Sequence[Tensor], weight: Tensor, bias: Tensor, form: Form,
         x = F.pad(x, (0, x.shape[3] % 2, 0, x.shape[2] % 2))
     x = F.conv2d(x, weight.to(x.dtype), bias.to(x.dtype), form.stride, (form.size - 1) // 2)
     if form.spread:
-        (n, _, height, width), size = x.shape, _result_size(parts, form, base)
+        (n, _, height, width), size = x.shape, result_size(parts, form, base)
         cells = x.permute(0, 2, 3, 1).reshape(n, height, width, 2, -1).transpose(2, 3)
         x = cells.reshape(n, 2 * height, 2 * width, -1).permute(0, 3, 1, 2).narrow(2, 0, size[0]).narrow(3, 0, size[1])
     if base is not None:
@@ -109,7 +109,7 @@ def run(
 ) -> Tensor:
     """`reference`, without gradients. `out` may be `base` itself."""
     base = None if base is None else _features(base)
-    out = _blank(parts[0], packed.outputs, _result_size(parts, form, base)) if out is None else _features(out)
+    out = _blank(parts[0], packed.outputs, result_size(parts, form, base)) if out is None else _features(out)
     geometry = form.size, form.stride, form.spread, form.slope
     _ops.conv(list(map(_features, parts)), packed.weight, packed.bias, base, *geometry, out, kernels().level)
     return out

@@ -9,6 +9,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from . import driver
 from .library import kernels
 
 
@@ -20,12 +21,12 @@ def _tensors(values: Any) -> Iterator[Tensor]:
             yield from _tensors(value)
 
 
-def _disagreement(native: Callable[[], Any], expected: Any) -> str:
+def disagreement(native: Callable[[], Any], expected: Any) -> str:
     try:
         actual = native()
     except torch.OutOfMemoryError:
         raise
-    except RuntimeError as failure:
+    except (RuntimeError, TypeError) as failure:
         return str(failure)
     for ours, theirs in zip(_tensors([actual]), _tensors([expected]), strict=True):
         error, size = float((ours.float() - theirs.float()).abs().max()), float(theirs.float().abs().max())
@@ -38,13 +39,13 @@ def _disagreement(native: Callable[[], Any], expected: Any) -> str:
 
 def agrees(native: Callable[[], Any], expected: Any, name: str, device: torch.device) -> bool:
     """Whether a kernel gives what plain torch gave. It waits for the device, and warns if not."""
-    if problem := _disagreement(native, expected):
+    if problem := disagreement(native, expected):
         warnings.warn(f"vsdavsr uses plain torch for {name} on {device}: {problem}", stacklevel=1)
     return not problem
 
 
 def runs_on_gpu(x: Tensor) -> bool:
-    return x.is_cuda and kernels().cuda and not torch.version.hip
+    return x.is_cuda and kernels().cuda and not torch.version.hip and not driver.problem(x.device.index)
 
 
 def _is_flat(result: Any) -> bool:
@@ -78,7 +79,8 @@ def proven[**P, R](native: Callable[P, R], reference: Callable[P, R]) -> Callabl
             generator = torch.Generator().manual_seed(0)
             args = tuple(_with_noise(value, generator) for value in args)
             expected = reference(*args, **kwargs)
-        if not any(part.float().any() for part in _tensors([expected])):
+        parts = [part.float() for part in _tensors([expected])]
+        if not any(part.any() for part in parts) or not all(part.isfinite().all() for part in parts):
             return None
         return agrees(lambda: native(*args, **kwargs), expected, reference.__name__, device)
 
@@ -88,7 +90,7 @@ def proven[**P, R](native: Callable[P, R], reference: Callable[P, R]) -> Callabl
         key = (tensors[0].device, *(t.dtype for t in tensors), *(v for v in values if isinstance(v, int | torch.dtype)))
         if key not in verdicts:
             undecided[key] += 1
-            # A mask may leave nothing even of noise. Then the check comes again, ever more seldom.
+            # A mask may leave nothing even of noise, and NaN may come in. Then the check comes again, ever more seldom.
             if undecided[key].bit_count() == 1 and (found := verdict(tensors[0].device, *args, **kwargs)) is not None:
                 verdicts[key] = found
         return (native if verdicts.get(key) else reference)(*args, **kwargs)
@@ -101,20 +103,28 @@ def dispatched[**P, R](
     reference: Callable[P, R],
     differentiable: bool = True,
     checked: Callable[P, R] | None = None,
+    plain: Callable[P, R] | None = None,
 ) -> Callable[P, R]:
-    """`checked` is for a kernel that brings its own first-use check and fallback for GPUs."""
-    on_gpu = checked or proven(native, reference)
+    """`checked` is for a kernel that brings its own first-use check and fallback for GPUs.
+
+    `plain` is a quicker form in plain torch, without gradients, for a GPU that has no kernels.
+    """
+    on_gpu, without_kernels = checked or proven(native, reference), proven(plain, reference) if plain else reference
 
     @wraps(reference)
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
-        first, built = next(_tensors(args)), kernels()
-        if built.level is None or first.dtype == torch.float64:
+        first, built, learning = next(_tensors(args)), kernels(), torch.is_grad_enabled()
+        if first.dtype == torch.float64:
             return reference(*args, **kwargs)
+        if not first.is_cpu and not learning:
+            return (on_gpu if runs_on_gpu(first) else without_kernels)(*args, **kwargs)
         # Only the CPU has backward kernels, and those are for fp32 and bf16.
-        if first.is_cpu and (not torch.is_grad_enabled() or (differentiable and first.dtype != torch.float16)):
+        if (
+            first.is_cpu
+            and built.level is not None
+            and (not learning or (differentiable and first.dtype != torch.float16))
+        ):
             return native(*args, **kwargs)
-        if runs_on_gpu(first) and not torch.is_grad_enabled():
-            return on_gpu(*args, **kwargs)
         return reference(*args, **kwargs)
 
     return call

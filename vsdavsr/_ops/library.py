@@ -12,6 +12,7 @@ import torch
 # In the order of `Level` in kernels/cpu.h.
 LEVELS = ("portable", "baseline", "avx2", "avx512")
 _SWITCH = "VSDAVSR_KERNELS"
+FATBIN = Path(__file__).parents[1] / "_kernels.fatbin"
 
 
 @dataclass(frozen=True)
@@ -61,4 +62,4 @@ def kernels() -> Kernels:
     if problem := _load():
         warnings.warn(f"vsdavsr runs without its native kernels, several times slower: {problem}", stacklevel=1)
         return Kernels(None, problem=problem)
-    return Kernels(min(LEVELS.index(wanted), torch.ops.vsdavsr.level()), torch.ops.vsdavsr.has_cuda())
+    return Kernels(min(LEVELS.index(wanted), torch.ops.vsdavsr.level()), FATBIN.exists())

@@ -14,11 +14,12 @@ from .pool import blank
 _ops = torch.ops.vsdavsr
 
 
-def _target(x: Tensor) -> int | None:
+def target(x: Tensor) -> int | None:
+    """The last argument of every kernel: the stream on CUDA, and the instruction set on the CPU."""
     return torch.cuda.current_stream(x.device).cuda_stream if x.is_cuda else kernels().level
 
 
-def _interleaved(x: Tensor) -> Tensor:
+def _as_channels_last(x: Tensor) -> Tensor:
     return x.contiguous(memory_format=torch.channels_last)
 
 
@@ -45,9 +46,9 @@ class _Resample(Function):
         _check_fit(source, (rows, columns))
         ctx.rest = rows, columns, gain, base is not None
         out = _new(source, source.shape[1], rows.rows, columns.rows)
-        base = None if base is None else _interleaved(base)
+        base = None if base is None else _as_channels_last(base)
         bands = rows.start, rows.weight, columns.start, columns.weight
-        _ops.resample(_interleaved(source), *bands, base, gain, out, _target(out))
+        _ops.resample(_as_channels_last(source), *bands, base, gain, out, target(out))
         return out
 
     @staticmethod
@@ -76,17 +77,17 @@ class _Blend(Function):
         ctx.save_for_backward(flows, weights, offset, *sources)
         ctx.rest = scale, stride, cell
         out = _new(sources[0], 4, weights.shape[2] * scale, weights.shape[3] * scale)
-        _ops.blend(list(sources), flows, weights, offset, scale, stride, cell, out, _target(out))
+        _ops.blend(list(sources), flows, weights, offset, scale, stride, cell, out, target(out))
         return out
 
     @staticmethod
     def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, ...]:
         flows, weights, offset, *sources = ctx.saved_tensors
         d_sources = [_new(source, *source.shape[1:]).zero_() for source in sources]
-        d_fields = _zeros(flows), _zeros(weights), _zeros(offset)
-        gradient = _interleaved(gradients[0])
-        _ops.blend_backward(gradient, sources, flows, weights, *ctx.rest, d_sources, *d_fields, _target(gradient))
-        return *d_fields, None, None, None, *d_sources
+        d_maps = _zeros(flows), _zeros(weights), _zeros(offset)
+        gradient = _as_channels_last(gradients[0])
+        _ops.blend_backward(gradient, sources, flows, weights, *ctx.rest, d_sources, *d_maps, target(gradient))
+        return *d_maps, None, None, None, *d_sources
 
 
 def blend(
@@ -99,7 +100,7 @@ def blend(
     cell: int = 1,
 ) -> Tensor:
     return _Blend.apply(
-        _planes(flows), _planes(weights), _planes(offset), scale, stride, cell, *map(_interleaved, sources)
+        _planes(flows), _planes(weights), _planes(offset), scale, stride, cell, *map(_as_channels_last, sources)
     )
 
 
@@ -108,7 +109,7 @@ class _Deform(Function):
     def forward(ctx: Any, source: Tensor, flows: Tensor, masks: Tensor | None) -> Tensor:
         ctx.save_for_backward(source, flows, masks)
         out = _new(source, *source.shape[1:]) if source.stride(1) == 1 else blank(source, source.shape)
-        _ops.deform(source, flows, masks, out, _target(out))
+        _ops.deform(source, flows, masks, out, target(out))
         return out
 
     @staticmethod
@@ -118,7 +119,7 @@ class _Deform(Function):
         source, gradient = (source.contiguous(memory_format=layout), gradients[0].contiguous(memory_format=layout))
         d_source, d_flows = torch.zeros_like(source, dtype=torch.float32), _zeros(flows)
         d_masks = _zeros(flows.narrow(1, 0, flows.shape[1] // 2))
-        _ops.deform_backward(gradient, source, flows, masks, d_source, d_flows, d_masks, _target(gradient))
+        _ops.deform_backward(gradient, source, flows, masks, d_source, d_flows, d_masks, target(gradient))
         return d_source.to(source.dtype), d_flows, None if masks is None else d_masks
 
 
@@ -128,13 +129,13 @@ def deform(source: Tensor, flows: Tensor, masks: Tensor | None = None) -> Tensor
 
 def _pack(picture: Tensor, gain: Tensor, centre: Tensor | None, scale: int, dtype: torch.dtype) -> Tensor:
     out = _new(gain, 3 * scale * scale, gain.shape[2], gain.shape[3], dtype)
-    _ops.pack(_interleaved(picture), gain, centre, scale, out, _target(out))
+    _ops.pack(_as_channels_last(picture), gain, centre, scale, out, target(out))
     return out
 
 
 def _unpack(cells: Tensor, gain: Tensor, base: Tensor | None, scale: int) -> Tensor:
     out = _new(gain, 4, gain.shape[2] * scale, gain.shape[3] * scale, None if base is None else base.dtype)
-    _ops.unpack(_interleaved(cells), gain, base, scale, out, _target(out))
+    _ops.unpack(_as_channels_last(cells), gain, base, scale, out, target(out))
     return out
 
 
@@ -157,7 +158,7 @@ class _Unpack(Function):
     @staticmethod
     def forward(ctx: Any, cells: Tensor, gain: Tensor, base: Tensor, scale: int) -> Tensor:
         ctx.rest = gain, None, scale, cells.dtype
-        return _unpack(cells, gain, _interleaved(base), scale)
+        return _unpack(cells, gain, _as_channels_last(base), scale)
 
     @staticmethod
     def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, ...]:
@@ -177,7 +178,7 @@ def project(
 ) -> Tensor:
     _check_fit(picture, bands)
     out = picture.new_empty((picture.shape[0], 1, *([band.rows for band in bands] or picture.shape[2:])), dtype=dtype)
-    _ops.project(picture, list(terms), low, high, [x for b in bands for x in (b.start, b.weight)], out, _target(out))
+    _ops.project(picture, list(terms), low, high, [x for b in bands for x in (b.start, b.weight)], out, target(out))
     return out
 
 
@@ -186,5 +187,5 @@ def program(code: Tensor, inputs: list[Tensor], outputs: list[tuple[int, torch.d
     like = max(inputs, key=lambda x: (x.shape[2], x.shape[3], x.shape[0]))
     n, _, height, width = like.shape
     results = [blank(like, (n, c, height, width), dtype or torch.float32, bool(dtype)) for c, dtype in outputs]
-    _ops.program(code, inputs, results, _target(like))
+    _ops.program(code, inputs, results, target(like))
     return results

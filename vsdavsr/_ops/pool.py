@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 from torch import Tensor
+from torch.utils._python_dispatch import is_in_torch_dispatch_mode
 
 _SMALLEST = 1 << 20  # bytes; malloc does well below this, and is quicker
 _RANGE = 1 << 30  # of addresses, which cost nothing until they are used
@@ -121,11 +122,16 @@ def blank(like: Tensor, shape: Sequence[int], dtype: torch.dtype | None = None, 
     """An empty tensor [n, c, h, w] on the device of `like`: in planes, or channels-last."""
     (_, channels, height, width), dtype = shape, dtype or like.dtype
     pixel = (1, width * channels, channels) if interleaved else (height * width, width, 1)
-    strides, size = (channels * height * width, *pixel), math.prod(shape) * dtype.itemsize
-    if size < _SMALLEST or sys.platform != "linux" or not like.is_cpu or not torch.is_inference_mode_enabled():
-        return like.new_empty_strided(shape, strides, dtype=dtype)
-    with contextlib.suppress(MemoryError):  # addresses may be rationed
-        return torch.from_numpy(_pool.take(size)).view(dtype).as_strided(shape, strides)
+    return strided(like, shape, (channels * height * width, *pixel), dtype)
+
+
+def strided(like: Tensor, shape: Sequence[int], strides: Sequence[int], dtype: torch.dtype) -> Tensor:
+    """An empty, dense tensor on the device of `like`."""
+    size = math.prod(shape) * dtype.itemsize
+    pooled = size >= _SMALLEST and sys.platform == "linux" and like.is_cpu and torch.is_inference_mode_enabled()
+    if pooled and not is_in_torch_dispatch_mode():  # a recording must see the tensor being made
+        with contextlib.suppress(MemoryError):  # addresses may be rationed
+            return torch.from_numpy(_pool.take(size)).view(dtype).as_strided(shape, strides)
     return like.new_empty_strided(shape, strides, dtype=dtype)
 
 
@@ -133,7 +139,7 @@ def is_interleaved(x: Tensor) -> bool:
     return x.stride(1) == 1 and x.shape[1] > 1
 
 
-def converted(x: Tensor, dtype: torch.dtype) -> Tensor:
+def to_dtype(x: Tensor, dtype: torch.dtype) -> Tensor:
     """`x.to(dtype)`."""
     return x if x.dtype == dtype else blank(x, x.shape, dtype, is_interleaved(x)).copy_(x)
 

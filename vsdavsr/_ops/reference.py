@@ -1,7 +1,9 @@
 """What each kernel computes, in plain torch. This runs on any device, and has gradients."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional as F
@@ -18,27 +20,33 @@ def _picture(x: Tensor, like: Tensor) -> Tensor:
 
 
 def _along(x: Tensor, band: Band, dim: int) -> Tensor:
-    shape = (-1, 1) if dim == 2 else (-1,)
-    start, weights = band.start.long(), band.weight.unbind(1)
-    out = x.index_select(dim, start) * weights[0].view(shape)
-    for tap, weight in enumerate(weights[1:], 1):
-        out = out + x.index_select(dim, start + tap) * weight.view(shape)
-    return out
+    """A product of small dense matrices, so that the number of operations does not grow with the taps."""
+    (columns, weight), turned = band.blocks, x.movedim(1, 3).movedim(dim - 1, 1)
+    reached = turned.index_select(1, columns).reshape(len(x), len(weight), weight.shape[2], -1)
+    out = (weight.to(x.dtype) @ reached).view(len(x), -1, *turned.shape[2:]).narrow(1, 0, band.rows)
+    return out.movedim(1, dim - 1).movedim(3, 1)
 
 
 def resample(source: Tensor, rows: Band, columns: Band, base: Tensor | None = None, gain: float = 1.0) -> Tensor:
     """base + gain * (rows ⊗ columns) source."""
-    out = gain * _along(_along(_exact(source), rows, 2), columns, 3)
-    return _picture(out if base is None else out + base, source)
+    out = _along(_along(_exact(source), columns, 3), rows, 2)
+    return _picture((out if gain == 1 else gain * out) if base is None else base.add(out, alpha=gain), source)
+
+
+@lru_cache(maxsize=128)
+@torch.inference_mode(False)
+def _grid(size: torch.Size, source: torch.Size, stride: int, device: torch.device, dtype: torch.dtype) -> list[Tensor]:
+    """In grid_sample's units: (0, y) of each row, (x, 0) of each column, and the step from pixel to pixel."""
+    y, x = ((2 * stride * np.arange(count) + 1) / side - 1 for count, side in zip(size, source, strict=True))
+    terms = np.outer(y, [0, 1])[:, None], np.outer(x, [1, 0]), 2 * stride / np.array(source[::-1])
+    return [torch.from_numpy(term).to(dtype).to(device) for term in terms]
 
 
 def _sample(source: Tensor, flow: Tensor, mode: str, stride: int = 1) -> Tensor:
-    height, width = flow.shape[2:]
-    dx, dy = flow.unbind(1)
-    x = (dx + torch.arange(width, device=flow.device)) * stride
-    y = (dy + torch.arange(height, device=flow.device).unsqueeze(1)) * stride
-    grid = torch.stack([(2 * x + 1) / source.shape[3] - 1, (2 * y + 1) / source.shape[2] - 1], -1)
-    return F.grid_sample(_exact(source), grid, mode, "border", align_corners=False)
+    source = _exact(source)
+    rows, columns, step = _grid(flow.shape[2:], source.shape[2:], stride, flow.device, source.dtype)
+    grid = torch.addcmul(columns, flow.permute(0, 2, 3, 1), step).add_(rows)
+    return F.grid_sample(source, grid, mode, "border", align_corners=False)
 
 
 def blend(
@@ -52,22 +60,21 @@ def blend(
 ) -> Tensor:
     """offset + Σ weights[j] * sources[j](stride * (pixel + scale * flows[j])), sampled bicubically.
 
-    The fields are enlarged bilinearly by `scale`. Sources past the last flow stay where they are,
+    The maps are enlarged bilinearly by `scale`. Sources past the last flow stay where they are,
     and a single source serves every weight. With a `cell` of 2, which needs an even scale, 2x2 pixels share a flow.
     """
 
-    def enlarged(field: Tensor, cell: int = 1) -> Tensor:
-        field = F.interpolate(field, scale_factor=scale // cell, mode="bilinear") if scale > cell else field
-        return F.interpolate(field, scale_factor=cell) if cell > 1 else field
+    def enlarge(plane: Tensor, cell: int = 1) -> Tensor:
+        plane = F.interpolate(plane, scale_factor=scale // cell, mode="bilinear") if scale > cell else plane
+        return F.interpolate(plane, scale_factor=cell) if cell > 1 else plane
 
-    moves = [] if flows is None else flows.split(2, 1)
-    out = None if offset is None else enlarged(offset)
+    moves = [] if flows is None else (flows if scale == 1 else scale * flows).split(2, 1)
+    out = None if offset is None else enlarge(offset)
     for j, weight in enumerate(weights.split(1, 1)):
         term = sources[j % len(sources)]
         if j < len(moves):
-            term = _sample(term, scale * enlarged(moves[j], cell), "bicubic", stride)
-        term = term * enlarged(weight)
-        out = term if out is None else out + term
+            term = _sample(term, enlarge(moves[j], cell), "bicubic", stride)
+        out = term * enlarge(weight) if out is None else torch.addcmul(out, term, enlarge(weight))
     assert out is not None
     return _picture(out, sources[0])
 
@@ -116,8 +123,10 @@ def project(
     picture: Tensor, terms: Sequence[float], low: float, high: float, dtype: torch.dtype, bands: Sequence[Band] = ()
 ) -> Tensor:
     """One plane of samples: four weights times RGBA, resized by any `bands`, plus the fifth term; clamped, rounded."""
-    plane, *rest = (channel * weight for channel, weight in zip(_exact(picture).split(1, 1), terms[:4], strict=True))
-    plane = sum(rest, plane)
+    first, *rest = _exact(picture).split(1, 1)
+    plane = first * terms[0]
+    for channel, weight in zip(rest, terms[1:4], strict=True):
+        plane = plane.add(channel, alpha=weight) if weight else plane
     for dim, band in enumerate(bands, 2):
         plane = _along(plane, band, dim)
     plane = (plane + terms[4]).clamp(low, high).contiguous()

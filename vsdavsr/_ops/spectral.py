@@ -1,4 +1,4 @@
-"""`reference.solve` on our own FFT kernels (kernels/fft_line.h), and around torch.fft where a GPU fails them."""
+"""`reference.solve` on our own FFT kernels (kernels/fft_line.h), and around torch.fft for a GPU without them."""
 
 import math
 from dataclasses import dataclass
@@ -9,8 +9,8 @@ import torch
 from torch import Tensor
 from torch.autograd import Function
 
+from . import native
 from .dispatch import agrees
-from .native import _target
 from .pool import blank
 
 _ops = torch.ops.vsdavsr
@@ -30,7 +30,7 @@ def _solve(residual: Tensor, rows: Tensor, columns: Tensor, alpha: Tensor) -> Te
     out = blank(source, source.shape, interleaved=True)
     scratch = source.new_empty(_ops.fft_scratch_bytes(n, height, width), dtype=torch.uint8)
     tables = _tables(height, out.device), _tables(width, out.device)
-    _ops.fft_solve(source, rows, columns, alpha.expand(n).contiguous(), *tables, scratch, out, _target(out))
+    _ops.fft_solve(source, rows, columns, alpha.expand(n).contiguous(), *tables, scratch, out, native.target(out))
     return out.to(residual.dtype)
 
 
@@ -49,7 +49,9 @@ class _Solve(Function):
 
 
 def solve(residual: Tensor, rows: Tensor, columns: Tensor, alpha: Tensor) -> Tensor:
-    return _Solve.apply(residual, rows.contiguous(), columns.contiguous(), alpha)
+    return (_Solve.apply if torch.is_grad_enabled() else _solve)(
+        residual, rows.contiguous(), columns.contiguous(), alpha
+    )
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,7 @@ class _Reordering:
     back: Tensor  # undoes `order`
     mirror: Tensor  # the opposite frequency
     turn: Tensor  # exp(-iπk / 2 size)
+    back_turn: Tensor  # its conjugate
     mirror_turn: Tensor  # what the opposite coefficient adds on the way back
 
 
@@ -68,7 +71,8 @@ def _reordering(size: int, device: torch.device) -> _Reordering:
     index = torch.arange(size, device=device)
     order = torch.where(2 * index < size, 2 * index, 2 * (size - index) - 1)
     turn = torch.exp(index * (-0.5j * math.pi / size))
-    return _Reordering(order, order.argsort(), -index % size, turn, -1j * turn.conj() * (index > 0))
+    back_turn = torch.exp(index * (0.5j * math.pi / size))
+    return _Reordering(order, order.argsort(), -index % size, turn, back_turn, -1j * back_turn * (index > 0))
 
 
 def solve_by_torch(residual: Tensor, rows: Tensor, columns: Tensor, alpha: Tensor) -> Tensor:
@@ -80,11 +84,11 @@ def solve_by_torch(residual: Tensor, rows: Tensor, columns: Tensor, alpha: Tenso
     x = torch.fft.fftn(torch.view_as_complex(pixels.view(n, height, width, 2, 2)), dim=(1, 2))
     axes = (1, down, (-1, 1, 1)), (2, across, (-1, 1))
     for dim, axis, shape in axes:
-        x = torch.addcmul(x * axis.turn.view(shape), x.index_select(dim, axis.mirror), axis.turn.conj().view(shape))
+        x = torch.addcmul(x * axis.turn.view(shape), x.index_select(dim, axis.mirror), axis.back_turn.view(shape))
     x = x * (0.25 / (torch.outer(rows, columns) + alpha.view(-1, 1, 1))).unsqueeze(3)
     for dim, axis, shape in axes:
         mirrored = x.index_select(dim, axis.mirror)
-        x = torch.addcmul(x * axis.turn.conj().view(shape), mirrored, axis.mirror_turn.view(shape))
+        x = torch.addcmul(x * axis.back_turn.view(shape), mirrored, axis.mirror_turn.view(shape))
     pixels = torch.view_as_real(torch.fft.ifftn(x, dim=(1, 2)))[:, down.back.unsqueeze(1), across.back]
     return pixels.flatten(3).contiguous().permute(0, 3, 1, 2).to(residual.dtype)
 
@@ -92,7 +96,7 @@ def solve_by_torch(residual: Tensor, rows: Tensor, columns: Tensor, alpha: Tenso
 _verdicts: dict[tuple[object, ...], bool] = {}
 
 
-def trusted(residual: Tensor, rows: Tensor, columns: Tensor, alpha: Tensor) -> bool:
+def is_trusted(residual: Tensor, rows: Tensor, columns: Tensor, alpha: Tensor) -> bool:
     """Whether `solve` matches `solve_by_torch` on this device and at this size, which decides what code runs.
 
     The check is on noise, which has every frequency. So it is over at the first use, even if the clip starts black,
@@ -108,4 +112,4 @@ def trusted(residual: Tensor, rows: Tensor, columns: Tensor, alpha: Tensor) -> b
 
 def solve_checked(residual: Tensor, rows: Tensor, columns: Tensor, alpha: Tensor) -> Tensor:
     arguments = residual, rows, columns, alpha
-    return solve(*arguments) if trusted(*arguments) else solve_by_torch(*arguments)
+    return solve(*arguments) if is_trusted(*arguments) else solve_by_torch(*arguments)

@@ -1,4 +1,4 @@
-"""Records a function of fields as scalar operations, and compiles them for kernels/program.h."""
+"""Records a function of maps as scalar operations, and compiles them for kernels/program.h."""
 
 import struct
 from collections.abc import Callable, Sequence
@@ -44,13 +44,13 @@ class Value:
 
 
 class Trace:
-    """Stands in for a tensor [n, c, h, w]. It knows the part of torch's interface that fields use."""
+    """Stands in for a tensor [n, c, h, w]. It knows the part of torch's interface that maps use."""
 
     def __init__(self, values: Sequence[Value], interleaved: torch.dtype | None = None) -> None:
         self.values, self.interleaved = list(values), interleaved
         self.shape = (None, len(self.values), None, None)
 
-    def _combined(self, op: str, other: "Trace | float", swapped: bool = False) -> "Trace":
+    def _combine(self, op: str, other: "Trace | float", swapped: bool = False) -> "Trace":
         others = other.values if isinstance(other, Trace) else [Value("constant", constant=other)]
         count = max(len(self.values), len(others))
         pairs = zip(*(side * count if len(side) == 1 else side for side in (self.values, others)), strict=True)
@@ -60,24 +60,24 @@ class Trace:
         return Trace([Value(op, (value,), constant) for value in self.values])
 
     def __add__(self, other: "Trace | float") -> "Trace":
-        return self._combined("add", other) if isinstance(other, Trace) else self._each("offset", other)
+        return self._combine("add", other) if isinstance(other, Trace) else self._each("offset", other)
 
     def __mul__(self, other: "Trace | float") -> "Trace":
-        return self._combined("multiply", other) if isinstance(other, Trace) else self._each("scale", other)
+        return self._combine("multiply", other) if isinstance(other, Trace) else self._each("scale", other)
 
     __radd__, __rmul__ = __add__, __mul__
 
     def __sub__(self, other: "Trace | float") -> "Trace":
-        return self._combined("subtract", other) if isinstance(other, Trace) else self + -other
+        return self._combine("subtract", other) if isinstance(other, Trace) else self + -other
 
     def __rsub__(self, other: float) -> "Trace":
         return -self + other
 
     def __truediv__(self, other: "Trace | float") -> "Trace":
-        return self._combined("divide", other) if isinstance(other, Trace) else self * (1 / other)
+        return self._combine("divide", other) if isinstance(other, Trace) else self * (1 / other)
 
     def __rtruediv__(self, other: float) -> "Trace":
-        return self._combined("divide", other, swapped=True)
+        return self._combine("divide", other, swapped=True)
 
     def __neg__(self) -> "Trace":
         return self * -1
@@ -85,7 +85,7 @@ class Trace:
     def abs(self) -> "Trace":
         return self._each("absolute")
 
-    def squashed(self) -> "Trace":
+    def squash(self) -> "Trace":
         return self._each("squash")
 
     def sqrt(self) -> "Trace":
@@ -95,13 +95,14 @@ class Trace:
         return self._each("exponential")
 
     def minimum(self, other: "Trace | float") -> "Trace":
-        return self._combined("minimum", other)
+        return self._combine("minimum", other)
 
     def maximum(self, other: "Trace | float") -> "Trace":
-        return self._combined("maximum", other)
+        return self._combine("maximum", other)
 
     def clamp(self, min: float, max: float) -> "Trace":
-        return self.maximum(min).minimum(max)
+        """With the bound first, NaN passes through, as it does in torch."""
+        return self._combine("maximum", min, swapped=True)._combine("minimum", max, swapped=True)
 
     def detach(self) -> "Trace":
         return self
@@ -130,7 +131,7 @@ class Trace:
     def shifted(self, x: int, y: int) -> "Trace":
         return Trace([Value("load", source=source, shift=(x, y)) for source in self._sources()])
 
-    def sampled(self, flow: "Trace") -> "Trace":
+    def sample(self, flow: "Trace") -> "Trace":
         return Trace([Value("sample", tuple(flow.values), source=source) for source in self._sources()])
 
 
@@ -151,12 +152,12 @@ def _siblings(outputs: Sequence[Trace]) -> dict[tuple[Any, ...], list[Value]]:
     return {family: [members[channel] for channel in sorted(members)] for family, members in families.items()}
 
 
-def _simplified(value: Value) -> Value:
+def _simplify(value: Value) -> Value:
     """Saves a pass over a run of pixels, where one instruction can do the work of two."""
     if value.op == "scale" and value.operands[0].op == "scale":
-        return _simplified(Value("scale", value.operands[0].operands, value.constant * value.operands[0].constant))
+        return _simplify(Value("scale", value.operands[0].operands, value.constant * value.operands[0].constant))
     if (value.op, value.constant) in (("scale", 1), ("offset", 0)):
-        return _simplified(value.operands[0])
+        return _simplify(value.operands[0])
     if value.op == "add":
         for scaled, other in (value.operands, value.operands[::-1]):
             if scaled.op == "scale":
@@ -174,7 +175,7 @@ def compile_traces(outputs: Sequence[Trace], first_output: int) -> list[list[int
     siblings = _siblings(outputs)
 
     def emit(value: Value) -> int:
-        plain = _simplified(value)
+        plain = _simplify(value)
         step = (plain.op, tuple(map(visit, plain.operands)), plain.constant, plain.source, plain.shift)
         return steps.setdefault(step, len(steps))
 
