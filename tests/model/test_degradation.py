@@ -5,9 +5,9 @@ import pytest
 import torch
 
 from vsdavsr._model import davsr
-from vsdavsr._model.contrast import analysed
+from vsdavsr._model.contrast import analyse_contrast
 from vsdavsr._model.degradation import Degradation, _taps
-from vsdavsr._model.state import Camera, Estimate, Evidence, Sides
+from vsdavsr._model.state import Conditioning, DegradationParams, Estimate, Sides
 
 CPU = torch.device("cpu")
 # scale, frames in an exposure, lens blur
@@ -33,10 +33,10 @@ def fdt(operator, frames, source, alpha):
     if count > 1:  # as Restorer._close and _draw_moment join these
         solved = operator.solve(source - operator.forward(frames, [1 / count] * count), alpha)
         return [operator.spread(solved, frame) for frame in frames]
-    camera = Camera(*[torch.zeros(1)] * 4, operator.scale, operator._blur, False)
+    camera = DegradationParams(*[torch.zeros(1)] * 4, operator.scale, operator._blur, False)
     still = Sides(source[:, :2], source[:, :2])
-    evidence = Evidence(analysed(source), camera, still, source, still)
-    return [davsr.fdt(Estimate(frames[0], still, source[:, :2]), evidence, alpha, 6).z.picture]
+    conditioning = Conditioning(analyse_contrast(source), camera, still, source, still)
+    return [davsr.fdt(Estimate(frames[0], still, source[:, :2]), conditioning, alpha, 6).z.picture]
 
 
 @tasks
@@ -81,10 +81,10 @@ def equation_6(x, y, kernel, steps, alpha):
 def test_fdt_is_the_papers_equation_6(scale, count, blur):
     operator, x, y, exposure = problem(scale, count, blur)
 
-    def mirrored(volume):
+    def mirror_index(volume):
         return np.pad(volume, ((0, 0), (0, volume.shape[1]), (0, volume.shape[2])), "symmetric").astype(float)
 
-    volume = mirrored(torch.cat(x)[:, 0].numpy())
+    volume = mirror_index(torch.cat(x)[:, 0].numpy())
     axes = []
     for size, (index, weight) in zip(
         volume.shape, [(np.arange(count), exposure), *[_taps(scale, blur)] * 2], strict=True
@@ -92,7 +92,7 @@ def test_fdt_is_the_papers_equation_6(scale, count, blur):
         axes.append(np.zeros(size))
         np.add.at(axes[-1], -index % size, weight)
     expected = equation_6(
-        volume, mirrored(y[:, 0].numpy()), np.einsum("t,y,x->tyx", *axes), (count, scale, scale), 0.01
+        volume, mirror_index(y[:, 0].numpy()), np.einsum("t,y,x->tyx", *axes), (count, scale, scale), 0.01
     )
     actual = torch.cat(fdt(operator, x, y, torch.tensor([0.01])))[:, 0].numpy()
     np.testing.assert_allclose(actual, expected[:, : actual.shape[1], : actual.shape[2]], atol=2e-4)

@@ -1,4 +1,4 @@
-"""Stored weights keep giving the picture that they gave. The references of format 1 were made by release 1.0.0."""
+"""Stored weights keep giving the picture that they gave. The references were made by earlier releases."""
 
 import json
 
@@ -6,23 +6,36 @@ import cv2
 import numpy as np
 import pytest
 
+import pinned
+import pinned_sizes
 from helpers import ROOT
-from pinned import cases, render
 
 # A fortieth of an 8-bit code value: room for another order of summing, and for nothing else.
 ALLOWED = 1e-4
-# Tiles' key frames and format 2's flows are kept at half precision, so a rounding error can flip a last bit there.
+# Tiles' anchor frames and format 2's flows are kept at half precision, so a rounding error can flip a last bit there.
 ALLOWED_AT_HALF = 1e-3
 
 
-@pytest.mark.parametrize(
-    ("folder", "case"),
-    [(folder, case) for folder in sorted((ROOT / "tests/stored").glob("format-*")) for case in cases(folder)],
-    ids=lambda value: getattr(value, "name", value),
-)
-def test_every_pixel_is_as_it_was(folder, case):
-    column, settings = render(folder, case)
-    assert settings == json.loads((folder / "settings.json").read_text())[case]
-    error = np.abs(column - cv2.imread(str(folder / f"{case}.png"), cv2.IMREAD_UNCHANGED) / 65535)
-    assert error.max() < (ALLOWED if folder.name == "format-1" and case != "tiled" else ALLOWED_AT_HALF)
+def each_case_of(module):
+    folders = sorted((ROOT / "tests/stored").glob("format-*"))
+    pairs = [(folder, case) for folder in folders for case in module.cases(folder)]
+    return pytest.mark.parametrize(("folder", "case"), pairs, ids=lambda value: getattr(value, "name", value))
+
+
+def assert_pinned(picture, settings, references, case, allowed):
+    assert settings == json.loads((references / "settings.json").read_text())[case]
+    error = np.abs(picture - cv2.imread(str(references / f"{case}.png"), cv2.IMREAD_UNCHANGED) / 65535)
+    assert error.max() < allowed
     assert error.mean() < 1e-5
+
+
+@each_case_of(pinned)
+def test_every_pixel_is_as_it_was(folder, case):
+    allowed = ALLOWED if folder.name == "format-1" and case != "tiled" else ALLOWED_AT_HALF
+    assert_pinned(*pinned.render(folder, case), folder, case, allowed)
+
+
+@pytest.mark.slow
+@each_case_of(pinned_sizes)
+def test_each_path_at_a_size_that_takes_it(folder, case):
+    assert_pinned(*pinned_sizes.render(folder, case), folder / "sizes", case, ALLOWED_AT_HALF)

@@ -11,7 +11,7 @@ from helpers import ROOT
 from vsdavsr._errors import InputError
 from vsdavsr._files import SHIPPED, locate_weights
 from vsdavsr._model.architecture import Architecture
-from vsdavsr._model.branches import Branches
+from vsdavsr._model.davsr import DAVSR
 from vsdavsr._model.weights import Model, load_model, new_model, save_model
 
 SMALL = {"rounds": 2, "shared": False, "channels": 16, "branch_blocks": 1, "order": 1}
@@ -27,10 +27,10 @@ LARGEST |= {name: 64 for name in Architecture.model_fields if name.endswith("blo
 @pytest.mark.parametrize("format_", [1, 2])
 def test_a_model_describes_itself(tmp_path, format_):
     size = Architecture(format=format_, **SMALL)
-    model = new_model(size) if format_ == 2 else Model(Branches(size), load_model("fast").estimator)
+    model = new_model(size) if format_ == 2 else Model(DAVSR(size), load_model("fast").estimator)
     save_model(model, tmp_path / "m.safetensors")
     loaded = load_model(str(tmp_path / "m.safetensors"))
-    assert loaded.size == size
+    assert loaded.config == size
     saved = (m.state_dict() if format_ == 2 else m.restorer.state_dict() for m in (loaded, model))
     torch.testing.assert_close(*saved, atol=2e-3, rtol=0)
 
@@ -39,7 +39,7 @@ def test_a_model_describes_itself(tmp_path, format_):
     ("metadata", "message"),
     [
         ({}, "not a vsdavsr weights file"),
-        (WEIGHTS | {"version": "3"}, "version '3'.*upgrade"),
+        (WEIGHTS | {"version": "9"}, "version '9'.*upgrade"),
         (WEIGHTS | {"architecture": '{"channels": 100000}'}, "no architecture"),
         (WEIGHTS | {"architecture": '{"format": 2}'}, "no architecture of format 1"),
         (WEIGHTS | {"architecture": "{}"}, "do not fit"),
@@ -55,7 +55,7 @@ def test_a_tiny_file_cannot_ask_for_a_huge_network(tmp_path, monkeypatch):
     save_file(
         {"x": torch.zeros(1)},
         tmp_path / "m.safetensors",
-        WEIGHTS | {"version": "2", "architecture": json.dumps(LARGEST)},
+        WEIGHTS | {"version": "3", "architecture": json.dumps(LARGEST | {"format": 3})},
     )
 
     def no_memory(weight, **_):
@@ -94,7 +94,7 @@ def with_architecture(changes):
 def test_any_bytes_give_a_model_or_one_line(tmp_path, contents):
     (tmp_path / "m.safetensors").write_bytes(contents)
     try:
-        assert load_model(str(tmp_path / "m.safetensors")).size.format == 1
+        assert load_model(str(tmp_path / "m.safetensors")).config.format == 1
     except InputError as error:
         assert str(error).startswith(str(tmp_path))
         assert len(str(error).splitlines()) == 1

@@ -4,8 +4,19 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from .compat import FORMATS, Format
+
 Width = Annotated[int, Field(ge=8, le=512, multiple_of=8)]
 Depth = Annotated[int, Field(ge=0, le=64)]
+
+
+# The settings of the networks that train apart from the restorer.
+PART_SETTINGS: dict[str, set[str]] = {
+    "flow": {"flow_search"},
+    "estimator": set(),
+    "interpolator": {"splatting"},
+    "deinterlacer": {"field_channels"},
+}
 
 
 class Architecture(BaseModel):
@@ -13,7 +24,7 @@ class Architecture(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    format: Literal[1, 2] = 1  # of the weights file; 2 has learned flow, an estimate of blur and an interpolator
+    format: Literal[1, 2, 3] = 1  # of the weights file: see compat.py
     rounds: Annotated[int, Field(ge=1, le=8)] = 3
     shared: bool = True  # one RVE serves every round
     data_step: bool = True  # false leaves FDT out, to measure what it adds
@@ -31,18 +42,41 @@ class Architecture(BaseModel):
     tail_channels: Width = 32
     tail_blocks: Depth = 1
     # The rest need format 2.
-    repair_channels: Width = 64  # at half size, in each round, for worn footage alone
+    repair_channels: Width = 64  # at half size, in each round, for degraded footage alone
     repair_blocks: Depth = 0  # at a quarter of the size; with none, there is no repair
-    finish_blocks: Depth = 0  # at the source's size, after the last round, for worn footage alone
+    finish_blocks: Depth = 0  # at the source's size, after the last round, for degraded footage alone
     moments: Literal[2, 4, 6] = 6  # at which FDT samples an exposure
-    tail_halved: bool = False  # the tail finds its paths at half the source's size
+    tail_halved: bool = False  # the head finds its paths at half the source's size
+    # And these need format 3.
+    flow_search: bool = False  # flow also searches widely for small, quick things
+    splatting: bool = False  # the interpolator has the head of splat_head.py
+    field_rounds: Literal[1, 2] = 2  # the second follows the motion
+    field_channels: Width | Literal[0] = 0  # of the deinterlacer; with none, Bwdif takes its place
+
+    @property
+    def compat(self) -> Format:
+        return FORMATS[self.format]
+
+    def in_format(self, version: int) -> "Architecture":
+        """Without the settings that came after that format."""
+        return Architecture.model_validate(
+            self.model_dump(exclude=set(FORMATS[version].later_settings)) | {"format": version}
+        )
+
+    @property
+    def skipped_flow_levels(self) -> int:
+        """Of the finest ones, whatever the size of the frame."""
+        return int(self.flow == "coarse")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.format == 1 and (
-            self.repair_blocks or self.tail_halved or self.moments != 6 or not self.motion_channels
-        ):
-            raise ValueError("repair_blocks, moments, tail_halved and a motion_channels of 0 need format 2")
+        defaults = type(self).model_fields
+        if later := [
+            name for name in sorted(self.compat.later_settings) if getattr(self, name) != defaults[name].default
+        ]:
+            raise ValueError(f"{later[0]} needs a later format than {self.format}")
+        if not (self.motion_channels or self.compat.holds_all_networks):
+            raise ValueError(f"a motion_channels of 0 needs a later format than {self.format}")
         if self.finish_blocks and not self.repair_blocks:
             raise ValueError("finish_blocks needs repair_blocks")
         if self.tail_halved and self.detail_scale != 2:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from torch import Tensor
 
-from .._ops import fused, smooth, to_fields
+from .._ops import fused, smooth, to_planes
 from .layers import channel_sum
 from .state import Source
 
@@ -19,19 +19,24 @@ def luma_of(planes: Tensor) -> Tensor:
 
 
 class Planes(NamedTuple):
-    rgba: Tensor  # field [n, 4, h, w]
-    luma: Tensor  # field [n, 1, h, w]
+    rgba: Tensor  # map [n, 4, h, w]
+    luma: Tensor  # map [n, 1, h, w]
+
+
+@fused
+def as_map(picture: Tensor) -> Tensor:
+    return to_planes(picture)
 
 
 @fused
 def planes_of(picture: Tensor) -> Planes:
-    planes = to_fields(picture)
+    planes = to_planes(picture)
     return Planes(planes, luma_of(planes))
 
 
 @fused
 def luma_plane(picture: Tensor) -> Tensor:
-    return luma_of(to_fields(picture))
+    return luma_of(to_planes(picture))
 
 
 def detail_of(planes: Tensor) -> Tensor:
@@ -59,6 +64,6 @@ def _levels(energy: Tensor) -> _Levels:
     return _Levels(contrast, 1 / norm, REACH * norm * contrast / (contrast + _FLAT))
 
 
-def analysed(picture: Tensor) -> Source:
+def analyse_contrast(picture: Tensor) -> Source:
     planes, luma = planes_of(picture)
     return Source(picture, planes, luma, *_levels(_energy(planes)))

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from .. import _ops as ops
 from .._ops import Band
-from .resampling import cubic, mirrored
+from .resampling import cubic, mirror_index
 
 
 def _taps(scale: int, blur: float, phase: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
@@ -31,7 +31,7 @@ def _band(size: int, scale: int, blur: float, density: int, device: torch.device
         index, weight = _taps(scale, blur, phase / density)
         pixel = np.repeat(np.arange(size), len(index))
         rows.append(pixel * density + phase)
-        columns.append(mirrored(pixel * scale + np.tile(index, size), size * scale))
+        columns.append(mirror_index(pixel * scale + np.tile(index, size), size * scale))
         values.append(np.tile(weight, size))
     entries = np.concatenate(rows), np.concatenate(columns), np.concatenate(values)
     return Band.of(*entries, (size * density, size * scale), device)
@@ -55,7 +55,7 @@ def _axis(size: int, scale: int, blur: float, device: torch.device) -> _Axis:
         eigenvalues = torch.from_numpy((2 * waves @ lags - lags[0]).clip(0).astype(np.float32)).to(device)
     steps = np.arange(1 - len(lags), len(lags))
     row = np.repeat(np.arange(size), len(steps))
-    column = mirrored(row + np.tile(steps, size), size)
+    column = mirror_index(row + np.tile(steps, size), size)
     gram = Band.of(row, column, np.tile(lags[np.abs(steps)], size), (size, size), device)
     down, dense = (_band(size, scale, blur, density, device) for density in (1, min(scale, 2)))
     return _Axis(down, dense, gram, eigenvalues)
@@ -82,10 +82,10 @@ class Degradation:
         return ops.resample(small, self._rows.down.transposed, self._columns.down.transposed, base, gain)
 
     def streak(self, frame: Tensor, flows: Tensor) -> Tensor:
-        """A, for the frames that `flows` make of one key frame.
+        """A, for the frames that `flows` make of one anchor frame.
 
         Blur and a locally even motion commute, so we blur once, on a grid of half source pixels,
-        and gather the exposure from that: far fewer samples than warping the key frame.
+        and gather the exposure from that: far fewer samples than warping the anchor frame.
         """
         blurred = ops.resample(frame, self._rows.dense, self._columns.dense)
         return ops.blend([blurred], flows, even_weights(flows), stride=min(self.scale, 2))

@@ -1,6 +1,6 @@
 """Small building blocks of the networks.
 
-The functions of fields at the end use only what a `@fused` function can.
+The functions of maps at the end use only what a `@fused` function can.
 """
 
 from collections.abc import Hashable
@@ -11,7 +11,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from .._ops import Form, convolution, onednn, pool
+from .._ops import Form, convolution, onednn, pool, tiled_convolution
 
 LEAK = 0.1  # the slope of every activation below zero
 RESIDUAL_GAIN = 0.3  # a new branch starts small beside what it adds to, which keeps a deep stack stable
@@ -39,8 +39,8 @@ class Conv(nn.Conv2d):
         self.form = Form(size, stride, spread, LEAK if activated else 1.0)
         self._packed: dict[Hashable, Any] = {}
 
-    def forward(self, *parts: Tensor, base: Tensor | None = None, spend: bool = False) -> Tensor:
-        """The parts' channels count side by side. `base` is added before the activation; `spend` lets the result
+    def forward(self, *parts: Tensor, base: Tensor | None = None, inplace: bool = False) -> Tensor:
+        """The parts' channels count side by side. `base` is added before the activation; `inplace` lets the result
         overwrite it, which saves memory and its traffic.
         """
         assert self.bias is not None
@@ -48,14 +48,20 @@ class Conv(nn.Conv2d):
         if convolution.is_native(parts, self.form):
             if learning:
                 return convolution.differentiable(parts, self.weight, self.bias, self.form, base)
-            packed = self._kept(None, convolution.pack, self.weight, self.bias, self.form)
-            return convolution.run(parts, packed, self.form, base, base if spend else None)
+            packed = self._packed_weights(None, convolution.pack, self.weight, self.bias, self.form)
+            return convolution.run(parts, packed, self.form, base, base if inplace else None)
+        if tiled_convolution.suits(parts):
+            kind = tuple(part.shape[1] for part in parts), first.dtype
+            packed = self._packed_weights(kind, tiled_convolution.pack, self.weight, self.bias, self.form, *kind)
+            return tiled_convolution.run(parts, packed, self.form, base, base if inplace else None)
         if not learning and onednn.suits(first, self.form, base):
-            packed = self._kept((first.dtype, first.shape), onednn.pack, parts, self.weight, self.bias, self.form)
+            packed = self._packed_weights(
+                (first.dtype, first.shape), onednn.pack, parts, self.weight, self.bias, self.form
+            )
             return onednn.run(parts, packed, self.form, base)
         return convolution.reference(parts, self.weight, self.bias, self.form, base)
 
-    def _kept(self, purpose: Hashable, pack: Any, *arguments: Any) -> Any:
+    def _packed_weights(self, purpose: Hashable, pack: Any, *arguments: Any) -> Any:
         """The weights in a kernel's own layout, packed again only when they change."""
         key = purpose, self.weight._version
         if key not in self._packed:
@@ -71,10 +77,10 @@ class ResidualBlock(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         """It may overwrite x."""
-        return self.second(self.first(x), base=x, spend=True)
+        return self.second(self.first(x), base=x, inplace=True)
 
 
-def activated(x: Tensor) -> Tensor:
+def activate(x: Tensor) -> Tensor:
     if torch.is_grad_enabled():
         return F.leaky_relu(x, LEAK)
     return torch.ops.aten.leaky_relu.out(x, LEAK, out=pool.blank(x, x.shape, interleaved=True))
@@ -92,8 +98,8 @@ class HalfSize(nn.Module):
         self.down, self.blocks = Conv(inputs, channels, stride=2, activated=True), blocks(channels, count)
         self.up = Conv(channels, outputs, 1, gain=gain, spread=True)
 
-    def forward(self, *parts: Tensor, base: Tensor | None = None, spend: bool = False) -> Tensor:
-        return cropped(self.up(self.blocks(self.down(*parts)), base=base, spend=spend), parts[0])
+    def forward(self, *parts: Tensor, base: Tensor | None = None, inplace: bool = False) -> Tensor:
+        return crop_like(self.up(self.blocks(self.down(*parts)), base=base, inplace=inplace), parts[0])
 
 
 class Halved(nn.Module):
@@ -105,11 +111,11 @@ class Halved(nn.Module):
         self.up = Conv(channels, outer, 1, gain=RESIDUAL_GAIN, spread=True)
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.up(self.blocks(self.down(x)), base=x, spend=True)
+        return self.up(self.blocks(self.down(x)), base=x, inplace=True)
 
 
-class FieldNet(nn.Module):
-    """From cues to a few fields, which start at zero. It works at half size, and for `wide` blocks at a quarter."""
+class MapNet(nn.Module):
+    """From inputs to a few fields, which start at zero. It works at half size, and for `wide` blocks at a quarter."""
 
     def __init__(self, inputs: int, channels: int, count: int, wide: int, outputs: int) -> None:
         super().__init__()
@@ -122,10 +128,10 @@ class FieldNet(nn.Module):
         return self.blocks(self.wide(self.down(*parts)))
 
     def forward(self, *parts: Tensor) -> Tensor:
-        return cropped(self.up(self.features(*parts)), parts[0])
+        return crop_like(self.up(self.features(*parts)), parts[0])
 
 
-def cropped(x: Tensor, like: Tensor) -> Tensor:
+def crop_like(x: Tensor, like: Tensor) -> Tensor:
     """Halving rounds an odd size up, so doubling it again leaves a line too many."""
     return x if x.shape[2:] == like.shape[2:] else x.narrow(2, 0, like.shape[2]).narrow(3, 0, like.shape[3])
 
@@ -154,22 +160,36 @@ class Cells(nn.Module):
         if scale < 4:
             weight = weight @ self.get_buffer(f"map{scale}") * (scale / 4) ** 2 + self.extra[scale - 1]
         weight, form = weight.t().unflatten(1, (-1, 1, 1)), Form(1)
+        if tiled_convolution.suits([features]):
+            packed = tiled_convolution.pack(
+                weight, weight.new_zeros(len(weight)), form, [weight.shape[1]], features.dtype
+            )
+            return tiled_convolution.run([features], packed, form)
         convolve = convolution.differentiable if convolution.is_native([features], form) else convolution.reference
         return convolve([features], weight, weight.new_zeros(len(weight)), form, None)
 
 
+def _on_plain_gpu(x: Tensor) -> bool:
+    """Whether a fused function runs as itself where each operation is a launch, and so should take as few as it can."""
+    return isinstance(x, Tensor) and not x.is_cpu and not torch.is_grad_enabled()
+
+
 def sigmoid(x: Tensor) -> Tensor:
     """The clamps here and in `softmax` keep exp and its gradient finite, and change no result that fp32 can tell."""
-    return 1 / (1 + (-x).clamp(-20, 20).exp())
+    return x.sigmoid() if _on_plain_gpu(x) else 1 / (1 + (-x).clamp(-20, 20).exp())
 
 
 def softmax(x: Tensor) -> Tensor:
+    if _on_plain_gpu(x):
+        return x.softmax(1)
     top = reduce(lambda a, b: a.maximum(b), x.detach().split(1, 1))
     powers = (x - top).clamp(-30, 1).exp()
     return powers * (1 / channel_sum(powers))
 
 
 def channel_sum(x: Tensor) -> Tensor:
+    if _on_plain_gpu(x):
+        return x.sum(1, keepdim=True)
     first, *rest = x.split(1, 1)
     return sum(rest, first)
 
@@ -180,5 +200,5 @@ def length(x: Tensor) -> Tensor:
 
 
 def each(values: Tensor) -> Tensor:
-    """Values for each frame of a batch, shaped to go with fields."""
+    """Values for each frame of a batch, shaped to go with maps."""
     return values.reshape(values.shape[0], -1, 1, 1)

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from .._ops import fused, sample, shifted, smooth, squash, to_features, to_fields
+from .._ops import fused, sample, shifted, smooth, squash, to_features, to_planes
 from .layers import each, length, softmax
-from .state import Camera, Estimate, Link, Source
+from .state import DegradationParams, Estimate, FlowWithConfidence, Source, remembered
 
 _NEARBY = ((0, -4), (0, 4), (-4, 0), (4, 0))  # where a pixel looks for a better flow
 CANDIDATES = 4 + len(_NEARBY)
-REFINER_CUES = 2 * CANDIDATES
+REFINER_INPUTS = 2 * CANDIDATES
 _STEERING = 0.25  # what a network's output of 1 is worth, as a share of a difference of speeds or in source pixels
 
 
@@ -24,8 +24,8 @@ def _mismatch(here: Tensor, there: Tensor, gain: Tensor, flow: Tensor) -> Tensor
 
 
 class _Costs(NamedTuple):
-    errors: Tensor  # field [n, CANDIDATES, h, w]: the mismatch along each candidate, in units of the contrast
-    cues: Tensor  # features [n, REFINER_CUES, h, w]
+    errors: Tensor  # map [n, CANDIDATES, h, w]: the mismatch along each candidate, in units of the contrast
+    inputs: Tensor  # features [n, REFINER_INPUTS, h, w]
 
 
 @fused
@@ -39,8 +39,8 @@ def _matching_costs(
 
 
 class _Refined(NamedTuple):
-    flow: Tensor  # both as in Link
-    cues: Tensor
+    flow: Tensor  # both as in FlowWithConfidence
+    confidence: Tensor
 
 
 @fused
@@ -56,11 +56,11 @@ def _choose(
     strictness: Tensor,
 ) -> _Refined:
     candidates = _candidates(flow, reverse)
-    shares = softmax(to_fields(scores) + prior - strictness * smooth(errors)).split(1, 1)
+    shares = softmax(to_planes(scores) + prior - strictness * smooth(errors)).split(1, 1)
     first, *rest = (candidate * share for candidate, share in zip(candidates, shares, strict=True))
     refined = sum(rest, first)
-    cues = [_mismatch(here, there, gain, refined), errors.narrow(1, 1, 1), length(candidates[2] - flow)]
-    return _Refined(refined, 2 * squash(torch.cat(cues, 1)))
+    inputs = [_mismatch(here, there, gain, refined), errors.narrow(1, 1, 1), length(candidates[2] - flow)]
+    return _Refined(refined, 2 * squash(torch.cat(inputs, 1)))
 
 
 class FlowRefiner(nn.Module):
@@ -76,36 +76,46 @@ class FlowRefiner(nn.Module):
         self.prior = nn.Parameter(torch.tensor([2.0, -1, 1, 1, -1, -1, -1, -1]))
         self.strictness = nn.Parameter(torch.tensor(1.0))  # in eights, so that it learns as fast as the rest
 
-    def forward(self, here: Source, there: Source, flow: Tensor, reverse: Tensor, dtype: torch.dtype) -> Link:
+    def forward(
+        self, here: Source, there: Source, flow: Tensor, reverse: Tensor, dtype: torch.dtype
+    ) -> FlowWithConfidence:
         given = here.luma, there.luma, here.gain, flow, reverse
         costs = _matching_costs(*given, here.contrast, dtype)
-        learned = self.net(costs.cues), self.prior.view(1, -1, 1, 1), 8 * self.strictness.view(1, 1, 1, 1)
-        return Link(*_choose(*given, costs.errors, *learned))
+        learned = self.net(costs.inputs), self.prior.view(1, -1, 1, 1), 8 * self.strictness.view(1, 1, 1, 1)
+        return FlowWithConfidence(*_choose(*given, costs.errors, *learned))
 
 
 @fused
 def _judge(here: Tensor, there: Tensor, gain: Tensor, flow: Tensor, reverse: Tensor) -> Tensor:
-    cues = [_mismatch(here, there, gain, flow), (there - here).abs() * gain, length(sample(reverse, flow) + flow)]
-    return 2 * squash(torch.cat(cues, 1))
+    inputs = [_mismatch(here, there, gain, flow), (there - here).abs() * gain, length(sample(reverse, flow) + flow)]
+    return 2 * squash(torch.cat(inputs, 1))
 
 
 class Unrefined(nn.Module):
-    """In place of a FlowRefiner: it only gives the first guess its cues."""
+    """In place of a FlowRefiner: it only gives the first guess its confidence."""
 
-    def forward(self, here: Source, there: Source, flow: Tensor, reverse: Tensor, dtype: torch.dtype) -> Link:
-        return Link(flow, _judge(here.luma, there.luma, here.gain, flow, reverse))
+    def forward(
+        self, here: Source, there: Source, flow: Tensor, reverse: Tensor, dtype: torch.dtype
+    ) -> FlowWithConfidence:
+        return FlowWithConfidence(flow, _judge(here.luma, there.luma, here.gain, flow, reverse))
 
 
 @fused
-def _chain(here: Tensor, far: Tensor, gain: Tensor, near: Tensor, onward: Tensor, cues: Tensor) -> _Refined:
+def _chain(here: Tensor, far: Tensor, gain: Tensor, near: Tensor, onward: Tensor, confidence: Tensor) -> _Refined:
     flow = near + sample(onward, near.detach())
     mismatch = 2 * squash(_mismatch(here, far, gain, flow))
-    return _Refined(flow, torch.cat([mismatch, sample(cues.narrow(1, 1, 2), near.detach())], 1))
+    return _Refined(flow, torch.cat([mismatch, sample(confidence.narrow(1, 1, 2), near.detach())], 1))
 
 
-def chain(here: Source, far: Source, near: Link, onward: Link) -> Link:
-    """The link to the frame after next."""
-    return Link(*_chain(here.luma, far.luma, here.gain, near.flow, onward.flow, onward.cues))
+def chain(here: Source, far: Source, near: FlowWithConfidence, onward: FlowWithConfidence) -> FlowWithConfidence:
+    """The flow to the frame after next."""
+    return FlowWithConfidence(*_chain(here.luma, far.luma, here.gain, near.flow, onward.flow, onward.confidence))
+
+
+@fused
+def compose(near: Tensor, onward: Tensor) -> Tensor:
+    """The flow to a frame, followed by the flow from there."""
+    return near + sample(onward, near)
 
 
 def presence(gaps: Tensor, order: int) -> Tensor:
@@ -113,14 +123,21 @@ def presence(gaps: Tensor, order: int) -> Tensor:
     return each((gaps.narrow(2, 0, order) != 0).float())
 
 
-def company(camera: Camera) -> Tensor:
+@remembered
+def present_neighbours(params: DegradationParams) -> Tensor:
+    """[n, side, 2]: 1 for each neighbour that there is."""
+    return (params.gaps != 0).float()
+
+
+@remembered
+def neighbour_mask(params: DegradationParams) -> Tensor:
     """[n, side, 2]: 1 for each neighbour to look at.
 
-    Where a worn shot ends, a frame stands in for those that it lacks. The repair would otherwise draw a still scene
-    another way there, and it would flicker.
+    Where a degraded shot ends, a frame takes the place of those that it lacks. The repair would otherwise draw
+    a still scene another way there, and it would flicker.
     """
-    present = (camera.gaps != 0).float()
-    return present if camera.wear is None else present.maximum(camera.wear.view(-1, 1, 1))
+    present = present_neighbours(params)
+    return present if params.repair is None else present.maximum(params.repair.view(-1, 1, 1))
 
 
 def rates(gaps: Tensor) -> Tensor:
@@ -129,8 +146,13 @@ def rates(gaps: Tensor) -> Tensor:
     return each(present / (gaps + (1 - present)))
 
 
+@remembered
+def rates_of(params: DegradationParams) -> Tensor:
+    return rates(params.gaps)
+
+
 def velocity(before: Tensor, after: Tensor, rates: Tensor, biases: Tensor | None = None) -> Tensor:
-    """The speed at a key frame: that of a parabola through its neighbours.
+    """The speed at an anchor frame: that of a parabola through its neighbours.
 
     Three learned `biases` move it: towards one side, and away from each frame after next.
     """
@@ -154,7 +176,7 @@ def velocity(before: Tensor, after: Tensor, rates: Tensor, biases: Tensor | None
 first_velocity = fused(velocity)
 
 
-def steered(before: Tensor, after: Tensor, rates: Tensor, steering: Tensor) -> Tensor:
+def steer_velocity(before: Tensor, after: Tensor, rates: Tensor, steering: Tensor) -> Tensor:
     """`velocity`, with five channels from a network: its biases, and a step that leaves still things still."""
     biases, step = steering.split([3, 2], 1)
     speed = velocity(before, after, rates, _STEERING * biases)
@@ -162,7 +184,7 @@ def steered(before: Tensor, after: Tensor, rates: Tensor, steering: Tensor) -> T
     return speed + step * (_STEERING * pace / (pace + _STEERING))
 
 
-def streak_cues(velocity: Tensor, shutter: Tensor) -> list[Tensor]:
+def streak_features(velocity: Tensor, shutter: Tensor) -> list[Tensor]:
     """Motion blur, in four channels: twice its angle, as a streak has no sign; and its length, short and long."""
     x, y = (velocity * shutter).split(1, 1)
     size = (x * x + y * y).sqrt()
@@ -171,7 +193,7 @@ def streak_cues(velocity: Tensor, shutter: Tensor) -> list[Tensor]:
 
 
 class Paths(NamedTuple):
-    onward: Tensor  # field [n, 2 * moments, h, w]: where each pixel of a key frame lies at moments of its exposure
+    onward: Tensor  # map [n, 2 * moments, h, w]: where each pixel of an anchor frame lies at moments of its exposure
     back: Tensor  # the same, negated
 
 
@@ -189,5 +211,5 @@ def _paths(before: Tensor, after: Tensor, speed: Tensor, rates: Tensor, shutter:
     return Paths(path, -path)
 
 
-def exposure_paths(estimate: Estimate, camera: Camera, moments: int) -> Paths:
-    return _paths(*estimate.flows, estimate.velocity, rates(camera.gaps), each(camera.shutter), moments)
+def exposure_paths(estimate: Estimate, params: DegradationParams, moments: int) -> Paths:
+    return _paths(*estimate.flows, estimate.velocity, rates_of(params), each(params.shutter), moments)

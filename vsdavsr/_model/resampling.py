@@ -1,6 +1,7 @@
 """Plain resizing, with mirrored borders."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -19,7 +20,7 @@ def cubic(x: np.ndarray) -> np.ndarray:
     return np.where(x <= 1, (1.5 * x - 2.5) * x * x + 1, np.where(x < 2, ((2.5 - 0.5 * x) * x - 4) * x + 2, 0))
 
 
-def mirrored(index: np.ndarray, size: int) -> np.ndarray:
+def mirror_index(index: np.ndarray, size: int) -> np.ndarray:
     index = index % (2 * size)
     return np.minimum(index, 2 * size - 1 - index)
 
@@ -34,7 +35,7 @@ def resizing(size: int, old: int, new: int, device: torch.device, shift: float =
     weight = np.sinc(x) * np.sinc(x / 3) * (np.abs(x) < 3) if lanczos and new > old else cubic(x)
     row = np.repeat(np.arange(len(centre)), column.shape[1])
     weight = (weight / weight.sum(1, keepdims=True)).ravel()
-    return Band.of(row, mirrored(column, size).ravel(), weight, (len(centre), size), device)
+    return Band.of(row, mirror_index(column, size).ravel(), weight, (len(centre), size), device)
 
 
 def rescale(picture: Tensor, old: int, new: int) -> Tensor:
@@ -45,13 +46,21 @@ def rescale(picture: Tensor, old: int, new: int) -> Tensor:
     return ops.resample(picture, rows, columns)
 
 
+def resize(picture: Tensor, size: Sequence[int]) -> Tensor:
+    """To any height and width."""
+    if list(picture.shape[2:]) == list(size):
+        return picture
+    rows, columns = (resizing(old, old, new, picture.device) for old, new in zip(picture.shape[2:], size, strict=True))
+    return ops.resample(picture, rows, columns)
+
+
 def _bell(centres: np.ndarray, size: int, deviation: float, device: torch.device) -> Band:
     """A Gaussian mean around each centre, of a line of `size` samples."""
     radius = round(2.5 * deviation)
     column = centres.round().astype(int)[:, None] + np.arange(-radius, radius + 1)
     weight = np.exp(-0.5 * ((column - centres[:, None]) / deviation) ** 2)
     row, weight = np.repeat(np.arange(len(centres)), column.shape[1]), weight / weight.sum(1, keepdims=True)
-    return Band.of(row, mirrored(column, size).ravel(), weight.ravel(), (len(centres), size), device)
+    return Band.of(row, mirror_index(column, size).ravel(), weight.ravel(), (len(centres), size), device)
 
 
 @lru_cache(maxsize=64)

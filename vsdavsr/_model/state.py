@@ -1,12 +1,13 @@
 """What the model knows of each source frame.
 
 Shapes are given for a batch of n frames of h x w source pixels; s is the scale of a picture. `_ops` defines the
-layouts: a *picture* is channels-last RGBA, a *field* is fp32 planes, and *features* are channels-last, in the
+layouts: a *picture* is channels-last RGBA, a *map* is fp32 planes, and *features* are channels-last, in the
 networks' precision. Colours go from 0 to 1. Flows are (x, y), in source pixels.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, is_dataclass
+from functools import wraps
 from typing import NamedTuple, cast
 
 from torch import Tensor
@@ -28,19 +29,21 @@ class Source:
     """
 
     picture: Tensor  # picture [n, 4, h, w]
-    planes: Tensor  # field [n, 4, h, w]: the same
-    luma: Tensor  # field [n, 1, h, w]
-    contrast: Tensor  # field [n, 1, h, w]: the standard deviation nearby
-    gain: Tensor  # field [n, 1, h, w]: about 1 / contrast, which brings differences near 1 for the networks
-    reach: Tensor  # field [n, 1, h, w]: the change in colour for which a network's output of 1 stands
+    planes: Tensor  # map [n, 4, h, w]: the same
+    luma: Tensor  # map [n, 1, h, w]
+    contrast: Tensor  # map [n, 1, h, w]: the standard deviation nearby
+    gain: Tensor  # map [n, 1, h, w]: about 1 / contrast, which brings differences near 1 for the networks
+    reach: Tensor  # map [n, 1, h, w]: the change in colour for which a network's output of 1 stands
 
 
 @dataclass(frozen=True)
-class Link:
+class FlowWithConfidence:
     """From a frame to a neighbour."""
 
-    flow: Tensor  # field [n, 2, h, w]: where each pixel lies in the neighbour
-    cues: Tensor  # field [n, 3, h, w], 0 to 2: the mismatch along the flow, that with no flow, and the round trip's gap
+    flow: Tensor  # map [n, 2, h, w]: where each pixel lies in the neighbour
+    confidence: (
+        Tensor  # map [n, 3, h, w], 0 to 2: the mismatch along the flow, that with no flow, and the round trip's gap
+    )
 
 
 class Schedule(NamedTuple):
@@ -51,18 +54,31 @@ class Schedule(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Camera:
+class DegradationParams:
     """How each frame was taken, and what is wanted of it. The unit of time is the gap to its nearest neighbour."""
 
     shutter: Tensor  # [n]: the length of the exposure, 0 to 1
     sigma: Tensor  # [n]: the RMS of Y - AX, in 8-bit code values
     detail: Tensor  # [n]: how boldly to restore, 0 to 1
     gaps: Tensor  # [n, side, 2]: the signed time to the nearest two frames on each side; 0 where there is none
-    scale: int  # of the finished key frames
+    scale: int  # of the finished anchor frames
     blur: float  # the lens: a Gaussian's standard deviation, in source pixels
     longest: float  # the longest shutter, where the host can read it
-    wear: Tensor | None = None  # [n]: how much of the repair to apply, 0 to 1; None if that is 0 for all
+    repair: Tensor | None = None  # [n]: how much of the repair to apply, 0 to 1; None if that is 0 for all
     schedule: list[Schedule] = field(default_factory=list, init=False)  # empty until a model has worked it out
+    derived: dict[str, Tensor] = field(default_factory=dict, init=False)  # see `remembered`
+
+
+def remembered(derive: Callable[[DegradationParams], Tensor]) -> Callable[[DegradationParams], Tensor]:
+    """For a few numbers that many steps of a frame ask for, and that would each time take several launches."""
+
+    @wraps(derive)
+    def recall(params: DegradationParams) -> Tensor:
+        if derive.__name__ not in params.derived:
+            params.derived[derive.__name__] = derive(params)
+        return params.derived[derive.__name__]
+
+    return recall
 
 
 class Bands(NamedTuple):
@@ -70,29 +86,31 @@ class Bands(NamedTuple):
 
     near: Tensor  # picture [n, 4, h, w]: the source, blurred enough to hide ringing
     far: Tensor  # the same, enough to hide the steps between blocks
-    quiet: Tensor  # field [n, 1, h, w], 0 to 1: how much of the fine detail far around could be noise
-    cues: Tensor  # features [n, 14, h, w]
+    quiet: Tensor  # map [n, 1, h, w], 0 to 1: how much of the fine detail far around could be noise
+    inputs: Tensor  # features [n, 14, h, w]
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Conditioning:
     """The inputs that stay the same in every round."""
 
     source: Source
-    camera: Camera
-    flows: Sides[Tensor]  # fields [n, 2 * order, h, w]; zero where there is no neighbour
+    params: DegradationParams
+    flows: Sides[Tensor]  # maps [n, 2 * order, h, w]; zero where there is no neighbour
     features: Tensor  # features [n, 8, h, w]: the source's fine detail, its noise and the settings
-    cues: Sides[Tensor]  # features [n, 8, h, w]: those of the links to two neighbours, and whether they are there
+    inputs: Sides[
+        Tensor
+    ]  # features [n, 8, h, w]: the confidence of the flows to two neighbours, and whether they are there
     bands: Bands | None = None  # None if there is nothing to repair
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """X or Z: a key frame, which is the sharp picture in the middle of an exposure, and its motion."""
+    """X or Z: an anchor frame, which is the sharp picture in the middle of an exposure, and its motion."""
 
     picture: Tensor  # picture [n, 4, h * s, w * s]
-    flows: Sides[Tensor]  # as in Evidence, but as the last round left them
-    velocity: Tensor  # field [n, 2, h, w]: in source pixels for each unit of time
+    flows: Sides[Tensor]  # as in Conditioning, but as the last round left them
+    velocity: Tensor  # map [n, 2, h, w]: in source pixels for each unit of time
     hidden: Tensor | None = None  # features [n, channels, h, w]: the recurrent state, which the next round starts from
 
 
@@ -102,11 +120,11 @@ class DataStep(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Offer:
-    """What a frame shows its neighbours in a round."""
+class Propagated:
+    """What a frame hands to its neighbours in a round."""
 
     picture: Tensor  # Z
-    carried: Tensor  # features [n, carried, h, w]
+    features: Tensor  # features [n, carried, h, w]
 
 
 @dataclass(frozen=True)
@@ -116,34 +134,34 @@ class Proposal:
     estimate: Estimate
     correction: Tensor  # as in DataStep
     beta: Tensor  # [n]: the noise level at which RVE denoises
-    carried: Tensor  # as in Offer
+    features: Tensor  # as in Propagated
 
     @property
-    def offer(self) -> Offer:
-        return Offer(self.estimate.picture, self.carried)
+    def propagated(self) -> Propagated:
+        return Propagated(self.estimate.picture, self.features)
 
 
 @dataclass(frozen=True)
-class Key:
+class Anchor:
     """All that output frames need of a finished source frame."""
 
     picture: Tensor  # picture [n, 4, h * s, w * s]
     planes: Tensor  # as in Source
     gain: Tensor  # as in Source
-    flows: Tensor  # field [n, 4, h, w]: to the frame before, then to the frame after
+    flows: Tensor  # map [n, 4, h, w]: to the frame before, then to the frame after
     velocity: Tensor  # as in Estimate
     features: Tensor  # features [n, 8, h, w]
 
 
-def mapped[T](function: Callable[[Tensor], Tensor], item: T) -> T:
+def map_tensors[T](function: Callable[[Tensor], Tensor], item: T) -> T:
     """The same records and lists, with `function` applied to each tensor in them that has pixels."""
     if isinstance(item, Tensor):
         return cast(T, function(item) if item.dim() == 4 else item)
     if isinstance(item, list | tuple):
-        parts = [mapped(function, part) for part in item]
+        parts = [map_tensors(function, part) for part in item]
         return cast(T, parts) if isinstance(item, list) else type(item)(*parts)
     if is_dataclass(item) and not isinstance(item, type):
-        return type(item)(*(mapped(function, getattr(item, entry.name)) for entry in fields(item)))
+        return type(item)(*(map_tensors(function, getattr(item, entry.name)) for entry in fields(item)))
     return item
 
 
@@ -154,5 +172,5 @@ def tensors_of(item: object) -> list[Tensor]:
         found.append(x)
         return x
 
-    mapped(note, item)
+    map_tensors(note, item)
     return found

@@ -47,9 +47,11 @@ class Data(_Section):
 
 class Config(_Section):
     version: Literal[1, 2] = 2
-    target: Literal["restorer", "estimator", "flow", "interpolator"] = "restorer"
+    target: Literal["restorer", "estimator", "flow", "interpolator", "deinterlacer"] = "restorer"
     model: Architecture = Architecture()
     start: str | None = None  # weights to start from: default, fast or a path
+    freeze: list[str] = []  # patterns for the names of weights that stay as they are
+    unfreeze: list[str] = []  # and for those among them that learn all the same
     data: Data = Data()
     scenes: PositiveInt = 4000  # how many different scenes the run draws on
     validation_scenes: PositiveInt = 96
@@ -64,6 +66,7 @@ class Config(_Section):
     cleanness: NonNegativeFloat = 0
     steadiness: NonNegativeFloat = 0
     likeness: NonNegativeFloat = 0
+    census: NonNegativeFloat = 0
     average: NonNegativeInt = 0  # the weights that are saved are a running mean over about this many steps
     optimiser: Literal["soap", "adam"] = "soap"
     schedule: Literal["plateau", "cosine"] = "plateau"
@@ -88,7 +91,7 @@ def _read(path: Path) -> dict[str, Any]:
     return values
 
 
-def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+def _merge(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     sections = {
         name: base[name] | changes[name]
         for name in ("model", "data")
@@ -97,7 +100,7 @@ def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     return base | changes | sections
 
 
-def _begun_with(checkpoint: Path) -> dict[str, Any]:
+def _stored_settings(checkpoint: Path) -> dict[str, Any]:
     try:
         return Config.model_validate_json(
             read_tensors(checkpoint, "checkpoint").metadata.get("config", "")
@@ -116,7 +119,7 @@ def load_config(
     known = sorted(path.stem for path in PRESETS.glob("*.yaml"))
     if preset not in known:
         raise InputError(f"--preset must be one of {', '.join(known)}, not {preset!r}")
-    values, changes = _read(PRESETS / f"{preset}.yaml"), _merged(_read(file) if file else {}, flags)
+    values, changes = _read(PRESETS / f"{preset}.yaml"), _merge(_read(file) if file else {}, flags)
     for setting in settings:
         name, equals, text = setting.partition("=")
         section, dot, inner = name.partition(".")
@@ -126,14 +129,14 @@ def load_config(
             equals = ""
         if not equals:
             raise InputError(f"--set takes name=value, not {setting!r}")
-        changes = _merged(changes, {section: {inner: value} if dot else value})
+        changes = _merge(changes, {section: {inner: value} if dot else value})
     start = changes.get("start")
     if resumed and (resumed / CHECKPOINT).exists():
-        values = _begun_with(resumed / CHECKPOINT)
+        values = _stored_settings(resumed / CHECKPOINT)
     elif start and isinstance(start, str) and (values | changes).get("target", "restorer") == "restorer":
-        values |= _FINE_TUNING | {"model": load_model(start).size.model_dump()}
+        values |= _FINE_TUNING | {"model": load_model(start).config.model_dump()}
     try:
-        return Config.model_validate(_merged(values, changes))
+        return Config.model_validate(_merge(values, changes))
     except ValidationError as error:
         fault = error.errors()[0]
         raise InputError(f"setting {'.'.join(map(str, fault['loc']))}: {fault['msg'].lower()}") from error

@@ -9,10 +9,10 @@ from torch.nn import functional as F
 
 from .. import _ops as ops
 from .._model.resampling import rescale
-from .batches import Batch
 from .config import Config
-from .likeness import Likeness
+from .data.batches import Batch
 from .objective import Outcome
+from .perceptual import PerceptualLoss
 
 _USUAL_ERROR = 0.03  # the RMS error at which `balanced` has the slope of `rms`
 _NEGLIGIBLE = 0.002  # an error or a slope of half a code value
@@ -22,6 +22,8 @@ _STEPS = 4.0  # how much more a step in a smooth area offends than an error of i
 _LUMA = (0.3, 0.59, 0.11, 0.0)
 _CHROMA = ((-0.17, -0.33, 0.5, 0.0), (0.5, -0.42, -0.08, 0.0))
 _DRAWN = 3.5  # how many times as bold as a photograph a cartoon should come out
+_CENSUS_STEPS = (0, 1), (1, 0), (2, 2), (2, -2), (0, 3), (3, 0)
+_CENSUS_SOFTNESS = 0.015  # a step much smaller than this has no order
 
 
 class _SquaredError(Function):
@@ -59,7 +61,7 @@ def fidelity(result: Tensor, truth: Tensor, kind: str) -> Tensor:
 
 
 def _slopes(picture: Tensor, scale: int) -> Tensor:
-    """[n, 2, H, W]: of luma, across and down. At scale 4 they span two pixels, as a worn source holds nothing finer."""
+    """[n, 2, H, W]: of luma, across and down. At scale 4 they span two pixels, as a poor source holds nothing finer."""
     luma = (picture.permute(0, 2, 3, 1) @ picture.new_tensor(_LUMA)).unsqueeze(1)
     luma = F.avg_pool2d(luma, 2) if scale == 4 else luma
     corner = luma[..., :-1, :-1]
@@ -117,19 +119,34 @@ def _roughness(slopes: Tensor, true: Tensor, squares: Tensor) -> Tensor:
     return ((_STEPS * _size(slopes - true) + (squares + _NEGLIGIBLE**2).sqrt()) / (1 + busy * busy)).mean()
 
 
-def _flicker(outcome: Outcome, batch: Batch) -> Tensor:
+def census(result: Tensor, truth: Tensor) -> Tensor:
+    """How often a pixel's order among its neighbours is wrong (Meister et al., 2018).
+
+    A ghost or an ironed texture costs as much here in a faint area as in a strong one.
+    """
+    total, pair = result.new_zeros(()), [x.permute(0, 2, 3, 1) @ x.new_tensor(_LUMA) for x in (result, truth)]
+    height, width = result.shape[2:]
+    for down, across in _CENSUS_STEPS:
+        left, right = max(-across, 0), max(across, 0)
+        steps = [x[:, down:, right : width - left] - x[:, : height - down, left : width - right] for x in pair]
+        ours, true = (step * (step * step + _CENSUS_SOFTNESS**2).rsqrt() for step in steps)
+        total = total + (1 - 0.1 / (0.1 + (ours - true) ** 2)).mean()
+    return total / len(_CENSUS_STEPS)
+
+
+def flicker(outcome: Outcome, batch: Batch) -> Tensor:
     """How much the error changes from frame to frame, along the motion. By pixel, so that still areas count fully."""
-    error, flow = outcome.keys - batch.keys, outcome.refined.detach()
-    later = ops.blend([error[batch.clips :]], flow, torch.ones_like(flow[:, :1]), None, batch.camera.scale)
+    error, flow = outcome.anchors - batch.anchors, outcome.refined.detach()
+    later = ops.blend([error[batch.clips :]], flow, torch.ones_like(flow[:, :1]), None, batch.params.scale)
     return (_squares(later - error[: -batch.clips]) + (_NEGLIGIBLE / 2) ** 2).sqrt().mean()
 
 
 def misalignment(outcome: Outcome, batch: Batch) -> Tensor:
     """Flows also learn directly, by aligning the true frames.
 
-    Without this, the last round's can drift in ways that the tail undoes, or so far that the tail gives them up.
+    Without this, the last round's can drift in ways that the head undoes, or so far that the head gives them up.
     """
-    truth = rescale(batch.keys, batch.camera.scale, 2)
+    truth = rescale(batch.anchors, batch.params.scale, 2)
     early, late = truth[: -batch.clips], truth[batch.clips :]
     ways = (outcome.refined, early, late), (outcome.final.after, early, late), (outcome.final.before, late, early)
     errors = [
@@ -142,30 +159,32 @@ def misalignment(outcome: Outcome, batch: Batch) -> Tensor:
 class Loss:
     def __init__(self, config: Config, device: torch.device) -> None:
         self._config = config
-        self._likeness = Likeness().to(device) if config.likeness else None
+        self._perceptual = PerceptualLoss().to(device) if config.likeness else None
 
     def __call__(self, outcome: Outcome, batch: Batch) -> Tensor:
-        config, pairs = self._config, ((outcome.keys, batch.keys), (outcome.between, batch.between))
-        kind = "rms" if config.loss == "balanced" and not batch.worn else config.loss
+        config, pairs = self._config, ((outcome.anchors, batch.anchors), (outcome.between, batch.between))
+        kind = "rms" if config.loss == "balanced" and not batch.degraded else config.loss
         total = sum((fidelity(*pair, kind) for pair in pairs), misalignment(outcome, batch))
-        # 1 at the usual `detail` of 0.5. Sound footage is left alone until more than that is asked for.
-        detail, style = batch.camera.detail, 1 + (_DRAWN - 1) * batch.drawn
-        boldness = 2 * detail * style if batch.worn else (detail - 0.5).clamp(min=0) / 2
+        if config.census:
+            total = total + config.census * census(*pairs[0])
+        # 1 at the usual `detail` of 0.5. Clean footage is left alone until more than that is asked for.
+        detail, style = batch.params.detail, 1 + (_DRAWN - 1) * batch.drawn
+        boldness = 2 * detail * style if batch.degraded else (detail - 0.5).clamp(min=0) / 2
         if config.sharpness or config.straightness or config.cleanness:
-            slopes = [_slopes(picture, batch.camera.scale) for picture in pairs[0]]
+            slopes = [_slopes(picture, batch.params.scale) for picture in pairs[0]]
             total = total + config.sharpness * (boldness * _softness(*slopes)).mean()
-        if batch.worn and config.straightness:
+        if batch.degraded and config.straightness:
             total = total + config.straightness * ((0.5 + detail) * _raggedness(*slopes)).mean()
-        if batch.worn and config.cleanness:
-            difference = outcome.keys - batch.keys
+        if batch.degraded and config.cleanness:
+            difference = outcome.anchors - batch.anchors
             squares = _squares(difference)
-            stains = 0.4 * boldness * _dirt(squares) + style * _blotches(difference, batch.camera.scale)
+            stains = 0.4 * boldness * _dirt(squares) + style * _blotches(difference, batch.params.scale)
             total = total + config.cleanness * (stains.mean() + _roughness(slopes[0], slopes[1], squares))
-        if batch.worn and config.steadiness:
-            total = total + config.steadiness * _flicker(outcome, batch)
-        if batch.worn and self._likeness:  # on one frame of each clip, as it costs as much as the model
+        if batch.degraded and config.steadiness:
+            total = total + config.steadiness * flicker(outcome, batch)
+        if batch.degraded and self._perceptual:  # on one frame of each clip, as it costs as much as the model
             first = len(detail) // batch.clips // 2 * batch.clips
             middle = slice(first, first + batch.clips)
-            errors = self._likeness(outcome.keys[middle], batch.keys[middle])
+            errors = self._perceptual(outcome.anchors[middle], batch.anchors[middle])
             total = total + config.likeness * (boldness[middle] * errors).mean()
         return total

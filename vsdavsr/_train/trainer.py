@@ -16,24 +16,31 @@ from torch import Tensor
 
 from .._errors import InputError
 from .._hardware import choose_device, reuse_buffers
-from .._model.weights import VERSION, read_tensors, save_estimator, save_model, write_tensors
+from .._model.compat import NEWEST
+from .._model.weights import read_tensors, save_estimator, save_model, write_tensors
 from .config import CHECKPOINT, Config
-from .following import Following
-from .growth import starting_model
-from .lessons import Estimating, Interpolating, Lesson, Restoring
-from .scenes import Scenes
+from .data.scenes import Scenes
 from .soap import SOAP
+from .tasks.base import Task, merit
+from .tasks.deinterlacer import DeinterlacerTask
+from .tasks.estimator import EstimatorTask
+from .tasks.flow import FlowTask
+from .tasks.interpolator import InterpolatorTask
+from .tasks.restorer import RestorerTask
+from .tasks.splatting import SplattingTask
+from .warm_start import freeze, model_for_checkpoint, starting_model
 
 # These change nothing that is learned, so a resumed run may differ in them.
 _INCIDENTAL = {"cache", "validate_every", "validation_scenes", "save_every", "device", "precision"}
 _FALL = 0.6  # the share of a `plateau` run in which the rate falls
 _LONGEST_GRADIENT = 0.1
 _EARLY_MEMORY = 12  # early in a run, the running mean covers only the last twelfth of it
-_LESSONS: dict[str, type[Lesson[Any]]] = {
-    "restorer": Restoring,
-    "estimator": Estimating,
-    "flow": Following,
-    "interpolator": Interpolating,
+_TASKS: dict[str, type[Task[Any]]] = {
+    "restorer": RestorerTask,
+    "estimator": EstimatorTask,
+    "flow": FlowTask,
+    "deinterlacer": DeinterlacerTask,
+    "interpolator": InterpolatorTask,
 }
 Report = Callable[[int, float, dict[str, float]], None]
 
@@ -60,17 +67,20 @@ class Trainer:
         self._scenes, self._held_out = (Scenes(config.data, validation, config.cache) for validation in (False, True))
         torch.manual_seed(config.seed)
         # The model is what is saved. With `average`, it holds the running mean of the network that learns.
-        self._model = starting_model(config).to(device)
+        self.checkpoint, self.weights = folder / CHECKPOINT, folder / "weights.safetensors"
+        stored = read_tensors(self.checkpoint, "checkpoint") if self.checkpoint.exists() else None
+        self._model = (model_for_checkpoint(config, stored) if stored else starting_model(config)).to(device)
         self._kept: torch.nn.Module = getattr(self._model, config.target)
         self._network = copy.deepcopy(self._kept) if config.average else self._kept
-        self._lesson = _LESSONS[config.target](config, self._model, device)
+        splatting = config.target == "interpolator" and self._model.config.splatting
+        self._task: Task[Any] = (SplattingTask if splatting else _TASKS[config.target])(config, self._model, device)
+        freeze(self._network, config.freeze, config.unfreeze)
         self._parameters = list(self._network.parameters())
         self._optimiser = (
             SOAP(self._parameters, config.rate)
             if config.optimiser == "soap"
             else torch.optim.Adam(self._parameters, config.rate, (0.9, 0.99))
         )
-        self.checkpoint, self.weights = folder / CHECKPOINT, folder / "weights.safetensors"
 
     def resume(self) -> None:
         tensors, metadata, _ = read_tensors(self.checkpoint, "checkpoint")
@@ -113,8 +123,9 @@ class Trainer:
     def _learn(self) -> float:
         self._optimiser.zero_grad()
         rng = np.random.default_rng([self.config.seed, self.step, self.rank])
-        loss = self._lesson.loss(self._network, self._scenes, rng)
-        loss.backward()
+        loss = self._task.loss(self._network, self._scenes, rng)
+        if loss.requires_grad:  # a batch may not reach the only part that learns
+            loss.backward()
         if self._processes > 1:
             self._average_gradients()
         for group in self._optimiser.param_groups:
@@ -134,13 +145,19 @@ class Trainer:
         flat = torch.cat([(torch.zeros_like(p) if p.grad is None else p.grad).flatten() for p in self._parameters])
         distributed.all_reduce(flat)
         for parameter, part in zip(self._parameters, flat.split([p.numel() for p in self._parameters]), strict=True):
-            parameter.grad = part.view(parameter.shape) / self._processes
+            parameter.grad = part.view(parameter.shape) / self._processes if parameter.requires_grad else None
 
     @torch.no_grad()
     def _validate(self) -> dict[str, float]:
-        metrics = {name: round(value, 3) for name, value in self._lesson.metrics(self._kept, self._held_out).items()}
-        with (self.folder / "validation.jsonl").open("a") as log:
-            log.write(json.dumps({"step": self.step} | metrics) + "\n")
+        metrics = {name: round(value, 3) for name, value in self._task.metrics(self._kept, self._held_out).items()}
+        log = self.folder / "validation.jsonl"
+        if self._task.makes_pictures:
+            metrics["merit"] = round(merit(metrics), 3)
+            earlier = [json.loads(line) for line in log.read_text().splitlines()] if log.exists() else []
+            if all(metrics["merit"] >= row.get("merit", -math.inf) for row in earlier):
+                save_model(self._model, self.folder / "best.safetensors", step=str(self.step))
+        with log.open("a") as file:
+            file.write(json.dumps({"step": self.step} | metrics) + "\n")
         return metrics
 
     def _save(self) -> None:
@@ -149,8 +166,16 @@ class Trainer:
         for index, state in self._optimiser.state_dict()["state"].items():
             tensors |= {f"optimiser.{index}.{entry}": torch.as_tensor(value) for entry, value in state.items()}
         step, settings = str(self.step), self.config.model_dump_json()
-        write_tensors(self.checkpoint, "checkpoint", VERSION, tensors, config=settings, step=step)
-        if self.config.target == "estimator" and self._model.size.format == 1:
+        write_tensors(
+            self.checkpoint,
+            "checkpoint",
+            NEWEST,
+            tensors,
+            config=settings,
+            step=step,
+            architecture=self._model.config.model_dump_json(),
+        )
+        if self.config.target == "estimator" and not self._model.config.compat.holds_all_networks:
             save_estimator(self._model.estimator, self.weights, step=step)
         else:
             save_model(self._model, self.weights, step=step)

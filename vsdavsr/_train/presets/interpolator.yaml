@@ -1,8 +1,12 @@
-# The model for footage with nothing to undo.
+# The model for footage with nothing to undo. Add `likeness: 0.6` for weights like the shipped ones.
 target: interpolator
+model: {format: 3, splatting: true}
+data: {size: 144, footage_share: 0.55, shrink: 1}
+scenes: 2000
 steps: 8000
-batch: 3
-crops: [[4, 48], [4, 64]]
+batch: 2
+crops: [[4, 96], [4, 112]]
 loss: balanced
+average: 100
 rate: 2.5e-3
-validation_scenes: 100
+validation_scenes: 60

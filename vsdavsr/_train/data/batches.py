@@ -9,16 +9,16 @@ import torch
 from numpy.random import Generator
 from torch import Tensor
 
-from .._model.dis import luma
-from .._model.repair import USUAL_DETAIL, asked_for
-from .._model.state import Camera, Sides
-from .config import Config
-from .damage import blurred
+from ..._analysis.flow import luma
+from ..._model.repair import USUAL_DETAIL, asked_for
+from ..._model.state import DegradationParams, Sides
+from ..config import Config
+from .damage import gaussian_blur
 from .scenes import Kind, Scene, Scenes, of_one_kind
 
 # The share of batches whose repair is random, since the estimator may doubt and users may give `sigma`.
 _IN_DOUBT = {"clean": 0.02, "light": 0.3, "worn": 0.06}
-_CURABLE = 1.2  # in output pixels: the lens blur of a worn photograph that can be undone without a painted look
+_CURABLE = 1.2  # in output pixels: the lens blur of a degraded photograph that can be undone without a painted look
 # `Model.first_guess`: from two batches of luma planes, the flows back and onward.
 Flows = Callable[[Tensor, Tensor], Sides[Tensor]]
 
@@ -29,13 +29,13 @@ class Batch:
 
     clips: int
     source: Tensor  # picture [f * clips, 4, h, w]
-    onward: Tensor  # field [(f - 1) * clips, 2, h, w]: first-guess flow across each gap
+    onward: Tensor  # map [(f - 1) * clips, 2, h, w]: first-guess flow across each gap
     back: Tensor  # the same, the other way
-    keys: Tensor  # picture [f * clips, 4, H, W]: the truth at each source frame
+    anchors: Tensor  # picture [f * clips, 4, H, W]: the truth at each source frame
     between: Tensor  # picture [(f - 1) * clips, 4, H, W]: the truth at `times`
     times: Tensor  # [(f - 1) * clips]: as a share of the gap
-    camera: Camera
-    worn: bool
+    params: DegradationParams
+    degraded: bool
     drawn: Tensor | float = 0.0  # [f * clips]: 1 for a cartoon or a screen
 
 
@@ -45,19 +45,19 @@ class _Sample(NamedTuple):
     source: np.ndarray
     onward: np.ndarray
     back: np.ndarray
-    keys: np.ndarray
+    anchors: np.ndarray
     between: np.ndarray
     times: np.ndarray
 
 
 def _sample(scene: Scene, first_guess: Flows, crop: tuple[int, int] | None, rng: Generator | None) -> _Sample:
     count, size = scene.source.shape[:2]
-    scale = scene.keys.shape[1] // size
+    scale = scene.anchors.shape[1] // size
     frames, side = (min(crop[0], count), min(crop[1], size)) if crop else (count, size)
     first, top, left = rng.integers([count - frames + 1, size - side + 1, size - side + 1]) if rng else (0, 0, 0)
     source, gaps = scene.source[first : first + frames].astype(np.float32), slice(first, first + frames - 1)
     inner = slice(top * scale, (top + side) * scale), slice(left * scale, (left + side) * scale)
-    times, truths = scene.times[gaps], [scene.keys[first : first + frames, *inner], scene.between[gaps, *inner]]
+    times, truths = scene.times[gaps], [scene.anchors[first : first + frames, *inner], scene.between[gaps, *inner]]
     if rng and rng.random() < 0.5:  # as in an RGB file; or else only colours out of range would betray a codec
         source = source.clip(0, 1)
     if rng and rng.random() < 0.03:  # a flash
@@ -90,10 +90,10 @@ def _sample(scene: Scene, first_guess: Flows, crop: tuple[int, int] | None, rng:
 def _within_reach(truth: np.ndarray, scene: Scene, scale: int, detail: float) -> np.ndarray:
     """Keeps a share of a heavy blur. A sharp truth there teaches hard edges around patches with nothing in them."""
     kept = min(1.5 * (1 - detail), 0.75) * (scale * float(scene.blur) - _CURABLE * (3 if scene.drawn else 1))
-    return truth if kept < 0.3 else blurred(np.ascontiguousarray(truth), kept)
+    return truth if kept < 0.3 else gaussian_blur(np.ascontiguousarray(truth), kept)
 
 
-def _pictures(clips: Sequence[np.ndarray], peak: float) -> Tensor:
+def as_pictures(clips: Sequence[np.ndarray], peak: float) -> Tensor:
     frames, height, width, _ = clips[0].shape
     rgba = np.zeros((frames, len(clips), height, width, 4), np.result_type(*clips))
     for index, clip in enumerate(clips):
@@ -112,7 +112,9 @@ def collate(
     detail: float = 0.0,
 ) -> Batch:
     """With `rng`, the clips are turned at random, `detail` is random, and the settings are as rough as estimates."""
-    source, onward, back, keys, between, times = zip(*(_sample(s, first_guess, crop, rng) for s in scenes), strict=True)
+    source, onward, back, anchors, between, times = zip(
+        *(_sample(s, first_guess, crop, rng) for s in scenes), strict=True
+    )
     frames, clips = len(source[0]), len(scenes)
     shutter, sigma = (np.array([getattr(scene, name) for scene in scenes], np.float32) for name in ("shutter", "sigma"))
     blur = max(round(rng.normal(kind.blur, 0.15), 1), 0.0) if rng and kind.state == "worn" else kind.blur
@@ -120,16 +122,16 @@ def collate(
         sigma *= rng.lognormal(0, 0.2, clips) * np.where(sigma < 0.4, rng.choice([0, 1, 1, 2, 3], clips), 1)
         doubt = 0.2 * (rng.random() < 0.5) if kind.state != "clean" else 0.1 * (rng.random() < 0.15)
         shutter = (shutter + rng.normal(0, doubt, clips)).clip(0, 1)
-    # Sound footage is seldom asked for more than the usual detail, which is where it starts to cost more.
+    # Clean footage is seldom asked for more than the usual detail, which is where it starts to cost more.
     most = 1.1 if rng and (kind.state == "worn" or rng.random() < 0.12) else USUAL_DETAIL
     details = rng.uniform(-0.1, most, clips).clip(0, 1) if rng else np.full(clips, detail)
-    worn = np.maximum(asked_for(0, kind.blur, details), kind.state == "worn")
+    degraded = np.maximum(asked_for(0, kind.blur, details), kind.state == "worn")
     if rng and rng.random() < _IN_DOUBT[kind.state]:
-        worn = rng.uniform(0, 1.5, clips).clip(0, 1)
+        degraded = rng.uniform(0, 1.5, clips).clip(0, 1)
     if rng and kind.state == "worn":
-        keys, between = (
+        anchors, between = (
             tuple(_within_reach(t, s, kind.scale, d) for t, s, d in zip(truths, scenes, details, strict=True))
-            for truths in (keys, between)
+            for truths in (anchors, between)
         )
     steps = np.array([[-1, -2], [1, 2]])
     places = np.arange(frames)[:, None, None] + steps
@@ -138,19 +140,19 @@ def collate(
     def tensor(values: np.ndarray) -> Tensor:
         return torch.from_numpy(values.astype(np.float32)).to(device)
 
-    def joined(parts: Sequence[np.ndarray]) -> Tensor:
+    def stack(parts: Sequence[np.ndarray]) -> Tensor:
         return tensor(np.stack(parts, 1)).flatten(0, 1)
 
     settings = (tensor(np.tile(values, frames)) for values in (shutter, sigma, details))
     return Batch(
         clips,
-        _pictures(source, 1).to(device),
-        joined(onward).permute(0, 3, 1, 2).contiguous(),
-        joined(back).permute(0, 3, 1, 2).contiguous(),
-        _pictures(keys, 255).to(device),
-        _pictures(between, 255).to(device),
-        joined(times),
-        Camera(
+        as_pictures(source, 1).to(device),
+        stack(onward).permute(0, 3, 1, 2).contiguous(),
+        stack(back).permute(0, 3, 1, 2).contiguous(),
+        as_pictures(anchors, 255).to(device),
+        as_pictures(between, 255).to(device),
+        stack(times),
+        DegradationParams(
             next(settings),
             next(settings),
             next(settings),
@@ -158,7 +160,7 @@ def collate(
             kind.scale,
             blur,
             float(shutter.max()),
-            tensor(np.tile(worn, frames)) if worn.any() else None,
+            tensor(np.tile(degraded, frames)) if degraded.any() else None,
         ),
         kind.state == "worn",
         tensor(np.tile([scene.drawn for scene in scenes], frames)),

@@ -101,6 +101,26 @@ def cartoon(rng: Generator, side: int, figure: Callable[[Generator], np.ndarray]
     return canvas
 
 
+def facades(rng: Generator, side: int, photograph: Texture) -> np.ndarray:
+    """A photograph with patches of fine, regular lines, as on blinds, shirts and towers. Fields alias them."""
+    picture, (y, x) = photograph(rng, side).astype(np.float32), np.indices((side, side), np.float32)
+
+    def lines(angle: float, period: float) -> np.ndarray:
+        place = (y * math.cos(angle) + x * math.sin(angle)) * (1 + rng.normal(0, 0.05) * x / side)
+        return (0.5 + rng.uniform(0.5, 2) * (np.sin(2 * np.pi * place / period) + rng.uniform(-0.5, 0.5))).clip(0, 1)
+
+    for _ in range(rng.integers(3, 9)):
+        angle = rng.normal(0, 0.2) if rng.random() < 0.7 else rng.uniform(0, np.pi)
+        pattern = lines(angle, 4.4 * 3 ** rng.random())
+        if rng.random() < 0.5:
+            pattern = np.maximum(pattern, lines(angle + np.pi / 2, rng.uniform(6, 40)))
+        (top, left), (height, width) = rng.integers(side, size=2), rng.integers(side // 10, side // 3, 2)
+        area = slice(max(top - height // 2, 0), top + height // 2), slice(max(left - width // 2, 0), left + width // 2)
+        dark, light = (rng.uniform(*levels) + rng.normal(0, 8, 3) for levels in ((10, 120), (110, 240)))
+        picture[area] += (dark + (light - dark) * pattern[area][..., None] - picture[area]) * rng.uniform(0.4, 1)
+    return picture.clip(0, 255).astype(np.uint8)
+
+
 def screen(rng: Generator, side: int, scale: int, photograph: Texture) -> np.ndarray:
     """RGB: panels, rules, a thumbnail and text."""
     paper = rng.choice([250, 235, 30, 50])

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from .artwork import Texture, drawing, lettering, over
+from .extras import Weather, small_things, thin_overlay, ticker
 
 _GRID = 16  # motion is computed on this many points a side, and interpolated
 
@@ -35,6 +36,13 @@ class _Motion:
         self.shear = _Wander(rng, (2, 2), turning / 2, turning / 4, 0.3)
         points = int(rng.integers(3, 8))
         self.bend = _Wander(rng, (points, points, 2), bending, bending, 0.35) if bending else None
+
+    @classmethod
+    def straight(cls, rng: Generator, size: int, speed: float) -> "_Motion":
+        """As a thrown thing moves: quickly, on a gentle curve."""
+        motion = cls(rng, size, speed / 8, 0.1, 0.0)
+        motion.shift.speed = rng.normal(0, speed, 2)
+        return motion
 
     def undo(self, points: np.ndarray, time: float) -> np.ndarray:
         zoom, angle = self.turn(time)
@@ -77,12 +85,22 @@ def outline(rng: Generator, side: int, size: int) -> np.ndarray:
 class Stage:
     """A random scene of `size` x `size` sharp pixels that can be rendered at any time."""
 
-    def __init__(self, rng: Generator, photograph: Texture, size: int, scale: int, still_share: float) -> None:
-        self.size = size
+    def __init__(
+        self,
+        rng: Generator,
+        photograph: Texture,
+        size: int,
+        scale: int,
+        still_share: float,
+        haste: float = 1.0,
+        busy: bool = False,
+    ) -> None:
+        """`haste` multiplies all speeds. A `busy` scene more often has small things, tickers and overlays."""
+        self.size, extras = size, 1 + 1.5 * busy
         side = int(size * 1.6)
         # The longer a source frame lasts, the more of a hand's tremor falls inside it.
         fastest = rng.uniform(0.25, 1.2)
-        pace = scale * min(rng.lognormal({4: -0.2, 1: 0.8}.get(scale, 0.1), 1.1), 7.0)
+        pace = scale * min(rng.lognormal({4: -0.2, 1: 0.8}.get(scale, 0.1), 1.1), 7.0) * haste
         still = rng.random() / still_share
         pace *= still > 0.3  # a part of the scenes with a still camera have nothing that moves
         self.camera = _Motion(rng, size, pace * (still > 1), fastest, 0.0)
@@ -99,6 +117,16 @@ class Stage:
             # A depth near 0 is a subject that the camera follows.
             depth = rng.uniform(0, 0.3) if rng.random() < 0.25 else rng.uniform(1, 1.5)
             self.layers.append(_Layer(np.dstack([texture(), outline(rng, side, size)]), motion, depth))
+        if pace and rng.random() < 0.2 * extras:
+            speed = scale * min(haste, 1.4) * rng.uniform(2, 10)
+            self.layers.append(_Layer(small_things(rng, texture(), size, scale), _Motion.straight(rng, size, speed)))
+        if rng.random() < 0.05 * extras:
+            motion = _Motion.straight(rng, size, 0.0)
+            motion.shift.speed[0] = scale * min(haste, 1.2) * rng.uniform(-9, 9)
+            self.layers.append(_Layer(ticker(rng, side, scale), motion, 0.0))
+        self.weather = Weather(rng, size, scale) if rng.random() < 0.08 else None
+        if rng.random() < 0.06 * extras**1.5:
+            self.layers.append(_Layer(thin_overlay(rng, size, scale), None))
         if rng.random() < 0.1:
             self.layers.append(_Layer(lettering(rng, size, scale, int(rng.integers(1, 4))), None))
         if rng.random() < 0.04:
@@ -130,4 +158,6 @@ class Stage:
         picture = self._draw(self.layers[0], time)
         for layer in self.layers[1:]:
             picture = over(picture, self._draw(layer, time))
+        if self.weather:  # frames may fall on halves, so the quarter keeps each one's own moment clear of a change
+            picture = over(picture, self.weather.draw(round(time + 0.25)))
         return picture if self.light is None else cv2.convertScaleAbs(picture, alpha=np.exp(float(self.light(time))))

@@ -1,4 +1,4 @@
-"""Output frames: any moment between two key frames, or just beyond one."""
+"""Output frames: any moment between two anchor frames, or just beyond one."""
 
 from typing import NamedTuple
 
@@ -7,22 +7,22 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from .. import _ops as ops
-from .._ops import fused, sample, shifted, smooth, squash, to_features, to_fields
+from .._ops import fused, sample, shifted, smooth, squash, to_features, to_planes
 from .layers import channel_sum, each, length, softmax
-from .state import Key
+from .state import Anchor
 
-FEATURES = 8  # that a key frame brings
-TAIL_INPUTS, TAIL_OUTPUTS = 2 * FEATURES + 16, 8
+FEATURES = 8  # that an anchor frame brings
+HEAD_INPUTS, HEAD_OUTPUTS = 2 * FEATURES + 16, 8
 _OUTPUT_LIMIT = 6  # keeps a rare patch from throwing its pixels far away
 # What an output of 1 is worth: in source pixels for a shift, and as a share of the motion along it.
 _SHIFT, _STRETCH = 0.5, 0.1
 _UNMOVED_ODDS = -2  # before learning, the log odds that a pixel is a still overlay
-_CRUMPLED = 0.8  # the change in flow from pixel to pixel at which half of the picture is softened
+_FOLDED_OVER = 0.8  # the change in flow from pixel to pixel at which half of the picture is softened
 
 
-def scale_of(key: Key) -> int:
-    """How many times larger its picture is than its fields."""
-    return key.picture.shape[2] // key.gain.shape[2]
+def scale_of(anchor: Anchor) -> int:
+    """How many times larger its picture is than its maps."""
+    return anchor.picture.shape[2] // anchor.gain.shape[2]
 
 
 def inverse(path: Tensor) -> Tensor:
@@ -31,16 +31,16 @@ def inverse(path: Tensor) -> Tensor:
 
 
 class _Mix(NamedTuple):
-    """The arguments of `ops.blend`. Its sources are the key frames warped, and then the same unmoved."""
+    """The arguments of `ops.blend`. Its sources are the anchor frames warped, and then the same unmoved."""
 
-    flows: Tensor  # field [n, 2 * keys, h, w]
-    weights: Tensor  # field [n, keys or 2 * keys, h, w]
-    offset: Tensor  # field [n, 4, h, w]
+    flows: Tensor  # map [n, 2 * anchors, h, w]
+    weights: Tensor  # map [n, anchors or 2 * anchors, h, w]
+    offset: Tensor  # map [n, 4, h, w]
 
 
 class _Draft(NamedTuple):
-    planes: Tensor  # field [n, 4, h, w]: the blend, at the source's size
-    strain: Tensor  # field [n, 1, h, w]: how much its warps stretch or fold the picture
+    planes: Tensor  # map [n, 4, h, w]: the blend, at the source's size
+    strain: Tensor  # map [n, 1, h, w]: how much its warps stretch or fold the picture
 
 
 @fused
@@ -59,36 +59,44 @@ class _Softened(NamedTuple):
 
 @fused
 def _fall_back(draft: Tensor, strain: Tensor, weights: Tensor, offset: Tensor) -> _Softened:
-    ratio = smooth(strain) / _CRUMPLED
+    ratio = smooth(strain) / _FOLDED_OVER
     square = ratio * ratio
     kept = 1 / (1 + square * square)
     return _Softened(weights * kept, offset * kept + smooth(draft) * (1 - kept))
 
 
-def _blend(keys: list[Key], mix: _Mix, scale: int, cell: int = 1) -> Tensor:
-    """`ops.blend` of key frames, softened where a warp crumples them.
+def _blend(anchors: list[Anchor], mix: _Mix, scale: int, cell: int = 1) -> Tensor:
+    """`ops.blend` of anchor frames, softened where a warp folds over them.
 
     That draws fine wrinkles, which the eye sees at once but which cost too little for training to remove them.
     """
-    weights, offset = _fall_back(*_draft(*mix, *(key.planes for key in keys)), mix.weights, mix.offset)
+    weights, offset = _fall_back(*_draft(*mix, *(anchor.planes for anchor in anchors)), mix.weights, mix.offset)
     return ops.blend(
-        [key.picture for key in keys] * (weights.shape[1] // len(keys)), mix.flows, weights, offset, scale, 1, cell
+        [anchor.picture for anchor in anchors] * (weights.shape[1] // len(anchors)),
+        mix.flows,
+        weights,
+        offset,
+        scale,
+        1,
+        cell,
     )
 
 
-def extrapolate(key: Key, time: Tensor) -> Tensor:
+def extrapolate(anchor: Anchor, time: Tensor) -> Tensor:
     """At the ends of a shot, motion simply goes on."""
-    flow = inverse(key.velocity * each(time))
-    return _blend([key], _Mix(flow, torch.ones_like(key.gain), torch.zeros_like(key.planes)), scale_of(key))
+    flow = inverse(anchor.velocity * each(time))
+    return _blend([anchor], _Mix(flow, torch.ones_like(anchor.gain), torch.zeros_like(anchor.planes)), scale_of(anchor))
 
 
 class _Paths(NamedTuple):
-    places: Tensor  # field [n, 4, h, w]: where the pixels of each key frame have gone at time t
-    bend: Tensor  # field [n, 2, h, w]: how far that is from the straight path
+    places: Tensor  # map [n, 4, h, w]: where the pixels of each anchor frame have gone at time t
+    bend: Tensor  # map [n, 2, h, w]: how far that is from the straight path
 
 
 @fused
-def _paths(onward: Tensor, back: Tensor, first_speed: Tensor, second_speed: Tensor, gap: Tensor, t: Tensor) -> _Paths:
+def hermite_paths(
+    onward: Tensor, back: Tensor, first_speed: Tensor, second_speed: Tensor, gap: Tensor, t: Tensor
+) -> _Paths:
     """Hermite's cubic: each end bends the straight path by how its own velocity differs from it."""
     u = 1 - t
     bend = (first_speed * gap - onward) * (t * u * u) - (second_speed * gap + back) * (t * t * u)
@@ -96,11 +104,11 @@ def _paths(onward: Tensor, back: Tensor, first_speed: Tensor, second_speed: Tens
 
 
 class _Followed(NamedTuple):
-    flows: Tensor  # field [n, 4, h, w]: from the output frame to each key frame
-    motion: Tensor  # field [n, 2, h, w]: across the whole gap
-    mixed: Tensor  # field [n, 4, h, w]: the source frames, blended along the flows
-    mismatch: Tensor  # field [n, 3, h, w]: their difference there
-    change: Tensor  # field [n, 1, h, w]: the size of their difference with no motion
+    flows: Tensor  # map [n, 4, h, w]: from the output frame to each anchor frame
+    motion: Tensor  # map [n, 2, h, w]: across the whole gap
+    mixed: Tensor  # map [n, 4, h, w]: the source frames, blended along the flows
+    mismatch: Tensor  # map [n, 3, h, w]: their difference there
+    change: Tensor  # map [n, 1, h, w]: the size of their difference with no motion
 
 
 @fused
@@ -124,9 +132,9 @@ def _disagreement(flows: Tensor, bend: Tensor, t: Tensor) -> Tensor:
 
 
 class _Levelled(NamedTuple):
-    blurred: Tensor  # field [n, 4, h, w]
-    change: Tensor  # field [n, 1, h, w], 0 to 2
-    gain: Tensor  # field [n, 1, h, w]: the lesser of the two
+    blurred: Tensor  # map [n, 4, h, w]
+    change: Tensor  # map [n, 1, h, w], 0 to 2
+    gain: Tensor  # map [n, 1, h, w]: the lesser of the two
 
 
 @fused
@@ -136,7 +144,7 @@ def _level(mixed: Tensor, change: Tensor, first_gain: Tensor, second_gain: Tenso
 
 
 @fused
-def _cues(
+def _input_features(
     flows: Tensor,
     bend: Tensor,
     motion: Tensor,
@@ -150,9 +158,9 @@ def _cues(
     sizes = torch.cat(
         [disagreement, motion / 4, motion - smooth(motion, 2), length(motion) / 2, length(disagreement)], 1
     )
-    moved = [sample(change, flow) for flow in flows.detach().split(2, 1)]
+    warped_changes = [sample(change, flow) for flow in flows.detach().split(2, 1)]
     return to_features(
-        [2 * squash(mismatch * gain), change, *moved, 2 * squash(sizes), 4 * t - 2, 4 * t * (1 - t)], dtype
+        [2 * squash(mismatch * gain), change, *warped_changes, 2 * squash(sizes), 4 * t - 2, 4 * t * (1 - t)], dtype
     )
 
 
@@ -167,8 +175,8 @@ def _decide(
     t: Tensor,
     odds: Tensor,
 ) -> _Mix:
-    """All that was learned fades out towards a key frame."""
-    outputs = to_fields(learned).clamp(-_OUTPUT_LIMIT, _OUTPUT_LIMIT)
+    """All that was learned fades out towards an anchor frame."""
+    outputs = to_planes(learned).clamp(-_OUTPUT_LIMIT, _OUTPUT_LIMIT)
     shift, swap, along, side, still, soft, softer = outputs.split([2, 1, 1, 1, 1, 1, 1], 1)
     (to_first, to_second), disagreement, u = flows.split(2, 1), _disagreement(flows, bend, t), 1 - t
     middle = 4 * t * u
@@ -182,30 +190,31 @@ def _decide(
     return _Mix(torch.cat([to_first, to_second], 1), torch.cat([warped, unmoved * u, unmoved * t], 1), offset)
 
 
-class Tail(nn.Module):
-    """Warps both key frames along their paths, and learns how to correct and blend them."""
+class InterpolationHead(nn.Module):
+    """Warps both anchor frames along their paths, and learns how to correct and blend them."""
 
-    def __init__(self, net: nn.Module, in_cells: bool = True, halved: bool = False) -> None:
-        """`in_cells` warps 2x2 pixels at a time where the scale is even, which is over twice as quick."""
+    def __init__(self, net: nn.Module, cell: int = 2, halved: bool = False) -> None:
+        """A `cell` of 2 warps 2x2 pixels at a time where the scale is even, which is over twice as quick."""
         super().__init__()
-        self.net, self._in_cells, self._halved = net, in_cells, halved
+        self.net, self._cell, self._halved = net, cell, halved
 
-    def prepared(self, key: Key) -> Key:
-        """A key frame as `forward` takes it. If its fields are halved, the picture may grow by a line to suit them."""
+    def prepare_anchor(self, anchor: Anchor) -> Anchor:
+        """As `forward` takes it. If its maps are halved, the picture may grow by a line to suit them."""
         if not self._halved:
-            return key
-        picture, scale = key.picture, scale_of(key)
-        down, across = (side % 2 * scale for side in key.gain.shape[2:])
+            return anchor
+        picture, scale = anchor.picture, scale_of(anchor)
+        down, across = (side % 2 * scale for side in anchor.gain.shape[2:])
         planes, gain, flows, velocity, features = (
-            F.avg_pool2d(x, 2, ceil_mode=True) for x in (key.planes, key.gain, key.flows, key.velocity, key.features)
+            F.avg_pool2d(x, 2, ceil_mode=True)
+            for x in (anchor.planes, anchor.gain, anchor.flows, anchor.velocity, anchor.features)
         )
         picture = F.pad(picture, (0, across, 0, down), "replicate") if down or across else picture
-        return Key(picture, planes, gain, flows / 2, velocity / 2, features)
+        return Anchor(picture, planes, gain, flows / 2, velocity / 2, features)
 
-    def forward(self, first: Key, second: Key, gap: Tensor, time: Tensor, learned: bool = True) -> Tensor:
+    def forward(self, first: Anchor, second: Anchor, gap: Tensor, time: Tensor, learned: bool = True) -> Tensor:
         """The frame at `time`, from 0 at `first` to 1 at `second`, which are `gap` apart."""
         t, scale = each(time), scale_of(first)
-        paths, bend = _paths(
+        paths, bend = hermite_paths(
             first.flows.narrow(1, 2, 2), second.flows.narrow(1, 0, 2), first.velocity, second.velocity, each(gap), t
         )
         flows, motion, mixed, mismatch, change = _follow(paths, first.planes, second.planes, t)
@@ -214,10 +223,10 @@ class Tail(nn.Module):
             return ops.blend([first.picture, second.picture], flows, weights, None, scale)
         blurred, change, gain = _level(mixed, change, first.gain, second.gain)
         features = [
-            ops.deform(key.features, flow)
-            for key, flow in zip((first, second), flows.detach().split(2, 1), strict=True)
+            ops.deform(anchor.features, flow)
+            for anchor, flow in zip((first, second), flows.detach().split(2, 1), strict=True)
         ]
-        cues = _cues(flows, bend, motion, mismatch, change, gain, t, first.features.dtype)
+        inputs = _input_features(flows, bend, motion, mismatch, change, gain, t, first.features.dtype)
         odds = torch.cat([1 - t, t, t * (1 - t)], 1).log()
-        mix = _decide(self.net(*features, cues), flows, bend, motion, mixed, blurred, t, odds)
-        return _blend([first, second], mix, scale, 2 if self._in_cells and scale % 2 == 0 else 1)
+        mix = _decide(self.net(*features, inputs), flows, bend, motion, mixed, blurred, t, odds)
+        return _blend([first, second], mix, scale, self._cell if scale % 2 == 0 else 1)

@@ -11,8 +11,8 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from .._errors import InputError
-from .._suffixes import MOVIE_SUFFIXES
+from ..._errors import InputError
+from ..._suffixes import MOVIE_SUFFIXES
 
 _IMAGES = {".jpg", ".jpeg", ".png", ".tif", ".tiff", ".webp", ".bmp"}
 _HELD_OUT = 8  # one photograph in this many, and this share of each clip's end, is for validation

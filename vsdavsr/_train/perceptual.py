@@ -12,15 +12,15 @@ MODEL = "timm/resnet18.a1_in1k"  # Wightman et al., 2021; Apache 2.0
 _MEAN, _DEVIATION = (0.485, 0.456, 0.406), (0.229, 0.224, 0.225)  # of ImageNet, as the model was trained
 
 
-def _download() -> dict[str, Tensor]:
+def _download(asker: str) -> dict[str, Tensor]:
     try:
         from huggingface_hub import hf_hub_download
     except ImportError as error:
-        raise InputError("setting likeness: it needs vsdavsr's extra, vsdavsr[train]") from error
+        raise InputError(f"{asker}: it needs vsdavsr's extra, vsdavsr[train]") from error
     try:
         return load_file(hf_hub_download(MODEL, "model.safetensors"))
     except Exception as error:  # each HTTP client that the hub has used raises types of its own
-        raise InputError(f"setting likeness: {MODEL} cannot be fetched from Hugging Face ({error})") from error
+        raise InputError(f"{asker}: {MODEL} cannot be fetched from Hugging Face ({error})") from error
 
 
 class _Layer(nn.Module):
@@ -55,10 +55,16 @@ class _Block(nn.Module):
         return self.second(self.first(x), self.skip(x))
 
 
-class Likeness(nn.Module):
-    def __init__(self) -> None:
+def _unit(features: Tensor) -> Tensor:
+    """[n, h, w, channels]."""
+    vectors = features.permute(0, 2, 3, 1)
+    return vectors * (vectors.square().sum(3, keepdim=True) + 1e-6).rsqrt()
+
+
+class PerceptualLoss(nn.Module):
+    def __init__(self, asker: str = "setting likeness") -> None:
         super().__init__()
-        stored = _download()
+        stored = _download(asker)
         self.stem = _Layer(stored, "conv1", "bn1", 2)
         self.stages = nn.ModuleList(
             nn.Sequential(*(_Block(stored, f"layer{stage}.{block}") for block in (0, 1))) for stage in (1, 2)
@@ -71,6 +77,15 @@ class Likeness(nn.Module):
         for stage in self.stages:
             layers.append(x := stage(x))
         return layers
+
+    def distance(self, result: Tensor, truth: Tensor) -> Tensor:
+        """[n], 0 to 2: the squared distance between feature vectors of length 1, as in LPIPS but with no learned
+        weights.
+        """
+        with torch.no_grad():
+            wanted = [_unit(x) for x in self.features(truth)]
+        pairs = zip(self.features(result), wanted, strict=True)
+        return torch.stack([(_unit(ours) - theirs).square().sum(3).mean((1, 2)) for ours, theirs in pairs]).mean(0)
 
     def forward(self, result: Tensor, truth: Tensor) -> Tensor:
         """[n]: the mean difference of each layer, as a share of its mean size."""

@@ -1,4 +1,4 @@
-"""Pairs of grey frames whose flow is known exactly, for teaching the first guess of flow."""
+"""Pairs of grey frames whose flow is known exactly, for training the first guess of flow."""
 
 from typing import NamedTuple
 
@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from .artwork import drawing, lettering
+from .extras import small_things, thin_overlay, ticker
 from .library import Photographs
 from .synthetic import outline
 
@@ -38,7 +39,7 @@ def _inverse(motion: np.ndarray, side: int) -> np.ndarray:
     return back
 
 
-def _spoiled(rng: Generator, frames: np.ndarray) -> np.ndarray:
+def _spoil(rng: Generator, frames: np.ndarray) -> np.ndarray:
     """Softness, a change of light, noise and blocks."""
     if rng.random() < 0.3:
         radius = rng.uniform(0.4, 1.5)
@@ -48,6 +49,8 @@ def _spoiled(rng: Generator, frames: np.ndarray) -> np.ndarray:
         frames = frames * rng.lognormal(0, 0.08, (2, 1, 1)) + rng.normal(0, 5, (2, 1, 1))
     if rng.random() < 0.4:
         frames = frames + rng.standard_normal(frames.shape, np.float32) * rng.lognormal(0.8, 0.8)
+    if rng.random() < 0.03:  # a flash
+        frames = frames * np.array([1, rng.uniform(0.25, 0.7)])[rng.permutation(2), None, None]
     frames = frames.round().clip(0, 255).astype(np.uint8)
     if rng.random() < 0.3:
         quality = [cv2.IMWRITE_JPEG_QUALITY, int(rng.integers(15, 85))]
@@ -56,13 +59,13 @@ def _spoiled(rng: Generator, frames: np.ndarray) -> np.ndarray:
 
 
 def pair(rng: Generator, photos: Photographs, side: int) -> Pair:
-    """Up to four layers, each with a motion of its own, and with motion blur."""
+    """Up to five layers, each with a motion of its own, and with motion blur."""
     size, margin = _FINE * side, _FINE * side // 4
-    pace, shutter = min(rng.lognormal(0.9, 1.15), side / 7), rng.choice([0, 0, 0.5, 1, 1])
+    pace, shutter = min(rng.lognormal(0.9, 1.15), side / 7), rng.choice([0, 0, 0, 0.25, 0.5, 1])
     camera = _motion(rng, side, pace, pace * 0.1 * rng.random()) * (rng.random() > 0.15)
     grid = np.dstack(np.meshgrid(*[np.arange(size, dtype=np.float32) + margin] * 2))
     frames, flows = np.zeros((2, size, size), np.float32), np.zeros((2, side, side, 2), np.float32)
-    for depth in range(rng.integers(1, 5)):
+    for depth in range(rng.integers(1, 6)):
         whole, speed = size + 2 * margin, min(pace * rng.lognormal(-0.3, 0.7), side / 9)
         picture = drawing(rng, whole) if rng.random() < 0.02 else photos.small(rng, whole)
         if rng.random() < 0.25:  # as plain as a wall, a road or a ball
@@ -78,6 +81,14 @@ def pair(rng: Generator, photos: Photographs, side: int) -> Pair:
         )
         if depth and rng.random() < 0.05:
             layer, motion = lettering(rng, whole, _FINE, 3)[..., 2:], 0 * camera
+        elif depth and (kind := rng.random()) < 0.45:
+            quick = rng.uniform(-1, 1, 2) * rng.uniform(5, min(28, side / 3))
+            if kind < 0.3:
+                layer, motion = small_things(rng, picture, size, _FINE)[..., (1, 3)], motion / 4 + quick
+            elif kind < 0.39:
+                layer, motion = ticker(rng, whole, _FINE)[..., (1, 3)], 0 * motion + quick * (0.6, 0)
+            else:
+                layer, motion = thin_overlay(rng, whole, _FINE)[..., (1, 3)], 0 * camera
         layer, small = layer.astype(np.uint8), [cv2.resize(m, (side, side)) for m in (motion, _inverse(motion, side))]
         shift = cv2.resize(_FINE * motion.astype(np.float32), (size, size))
         count = int(np.clip(np.abs(motion).max() * shutter, 1, 7))
@@ -93,4 +104,4 @@ def pair(rng: Generator, photos: Photographs, side: int) -> Pair:
             frames[index] += (colour - frames[index]) * (alpha / 255)
             np.copyto(flows[index], small[index], where=alpha[::_FINE, ::_FINE, None] > 127)
     shrunk = np.stack([cv2.resize(frame, (side, side), interpolation=cv2.INTER_AREA) for frame in frames])
-    return Pair(_spoiled(rng, shrunk), flows)
+    return Pair(_spoil(rng, shrunk), flows)

@@ -1,0 +1,162 @@
+"""A wide search for what coarse-to-fine flow loses: a thing that moves farther than its own size, and still overlays.
+
+Each block looks for the place where its unexplained pixels match, exhaustively, by FFT. Each pixel takes the best of
+the nearby blocks' answers as a challenger, and a small network decides whether that replaces its flow. It never mixes
+the two.
+"""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from .._ops import fused, sample, shifted_each, smooth, squash, to_features, to_planes
+from .layers import MapNet, length
+
+_BLOCK, _RADIUS = 16, 24
+_WINDOW = _BLOCK + 2 * _RADIUS
+_SEARCHED, _ALWAYS = 0.25, 40  # the share of the blocks that are searched, the worst first; and the least number
+_CORNERS = [(x * _BLOCK // 2, y * _BLOCK // 2) for x in (-1, 1) for y in (-1, 1)]
+_NOISE = 0.02  # a mismatch below this, beside a share of the contrast, counts as explained
+_INPUTS = 16
+
+
+@fused
+def _mismatch(here: Tensor, there: Tensor, gain: Tensor, flow: Tensor) -> Tensor:
+    """0 to 1."""
+    return squash((sample(there, flow) - here).abs() / (_NOISE + 0.5 / gain))
+
+
+@fused
+def _unexplained(mismatch: Tensor) -> Tensor:
+    square = mismatch * smooth(mismatch)
+    return square * square
+
+
+@fused
+def _block_terms(weight: Tensor, here: Tensor) -> Tensor:
+    return torch.cat([weight, -2 * weight * here], 1)
+
+
+@fused
+def _window_terms(there: Tensor) -> Tensor:
+    return torch.cat([there * there, there], 1)
+
+
+def _best_shifts(here: Tensor, there: Tensor, weight: Tensor, flow: Tensor) -> Tensor:
+    """[n, 2, h, w]: for each block, the whole shift with the least weighted squared difference."""
+    (n, _, height, width), terms = here.shape, (_block_terms(weight, here), _window_terms(there))
+    means = F.avg_pool2d(torch.cat([flow, weight], 1), _BLOCK, ceil_mode=True)
+    rows, columns = means.shape[2:]
+    shifts, count = means.narrow(1, 0, 2).flatten(2).round().long(), rows * columns
+    chosen = means.select(1, 2).flatten(1).topk(min(max(round(_SEARCHED * count), _ALWAYS), count)).indices
+    pairs, index = chosen.unsqueeze(1).expand(-1, 2, -1), torch.arange(count, device=here.device)
+    corners = torch.stack([index % columns, index // columns]) * _BLOCK
+    centre, corner = shifts.gather(2, pairs), corners.expand(n, -1, -1).gather(2, pairs)
+
+    def patches(planes: Tensor, start: Tensor, first: int, side: int) -> Tensor:
+        x, y = (start.unsqueeze(3) + torch.arange(first, first + side, device=start.device)).unbind(1)
+        places = x.clamp(0, width - 1).unsqueeze(2).add(y.clamp(0, height - 1).unsqueeze(3), alpha=width)
+        found = planes.flatten(2).gather(2, places.view(n, 1, -1).expand(-1, planes.shape[1], -1))
+        return found.view(n, -1, *places.shape[1:])
+
+    block = patches(terms[0], corner, 0, _BLOCK)
+    area = patches(terms[1], corner + centre, -_RADIUS, _WINDOW)
+    # Σ w (a - b)² is Σ w b² - 2 Σ w a b, and a constant. Each sum is a correlation.
+    products = torch.fft.rfft2(area) * torch.fft.rfft2(block, (_WINDOW, _WINDOW)).conj_physical()
+    side = 2 * _RADIUS + 1
+    costs = torch.fft.irfft2(products.select(1, 0) + products.select(1, 1)).narrow(2, 0, side).narrow(3, 0, side)
+    # Of equal matches, as along a straight edge, the nearest wins: rounding must not decide.
+    distance = (torch.arange(side, device=here.device) - _RADIUS + 0.1).square()
+    costs = costs + (distance.unsqueeze(1) + distance) * (1e-6 * block.select(1, 0).sum((2, 3), keepdim=True) + 1e-6)
+    best, index = costs.flatten(2).argmin(2), torch.arange(side * side, device=here.device)
+    steps = (torch.stack([index % side, index // side]) - _RADIUS).expand(n, -1, -1)
+    shifts = shifts.scatter_add(2, pairs, steps.gather(2, best.unsqueeze(1).expand(-1, 2, -1)))
+    return (
+        F.interpolate(shifts.view(n, 2, rows, columns).float(), scale_factor=_BLOCK)
+        .narrow(2, 0, height)
+        .narrow(3, 0, width)
+    )
+
+
+def _candidates(shifts: Tensor) -> list[Tensor]:
+    return [0 * shifts, *shifted_each(shifts, _CORNERS)]
+
+
+@fused
+def _costs(here: Tensor, there: Tensor, gain: Tensor, shifts: Tensor, own: Tensor) -> Tensor:
+    scale = 1 / (_NOISE + 0.5 / gain)
+    others = torch.cat([sample(there, candidate) for candidate in _candidates(shifts)], 1)
+    return torch.cat([own, squash((others - here).abs() * scale)], 1)
+
+
+@fused
+def _aggregate(costs: Tensor) -> Tensor:
+    return smooth(costs)
+
+
+class _Challenge(NamedTuple):
+    flow: Tensor  # map [n, 2, h, w]
+    costs: Tensor  # map [n, 6, h, w]: of the flow so far and of the challenger, at a pixel, over 3x3 and over 7x7
+
+
+@fused
+def _challenge(costs: Tensor, near: Tensor, shifts: Tensor) -> _Challenge:
+    wide = smooth(near, 2)
+    own, *others = (torch.cat(three, 1) for three in zip(*(x.split(1, 1) for x in (costs, near, wide)), strict=True))
+    best, *rest = (
+        torch.cat([flow, cost, cost.narrow(1, 1, 1) + cost.narrow(1, 2, 1)], 1)
+        for flow, cost in zip(_candidates(shifts), others, strict=True)
+    )
+    for other in rest:
+        best = best + (other - best) * ((best - other).narrow(1, 5, 1) * 1e4).clamp(0, 1)
+    return _Challenge(best.narrow(1, 0, 2), torch.cat([own, best.narrow(1, 2, 3)], 1))
+
+
+@fused
+def _inputs(
+    gain: Tensor, flow: Tensor, reverse: Tensor, new: Tensor, new_reverse: Tensor, costs: Tensor, far: Tensor
+) -> Tensor:
+    """A true match is mutual, and is unexplained at its other end too."""
+    gaps = [sample(reverse, flow) + flow, sample(new_reverse, new) + new, sample(reverse, new) + new]
+    sizes = [*gaps, (new - flow) / 4, new, flow / 2, flow - smooth(flow, 3)]
+    other_end = sample(far.narrow(1, 1, 2), new)
+    parts = [
+        4 * costs - 1,
+        4 * other_end - 1,
+        2 * squash(torch.cat([length(x) for x in sizes], 1) / 2) - 1,
+        4 * squash(0.05 * gain) - 2,
+    ]
+    return to_features(parts, torch.float32)
+
+
+@fused
+def _switch(odds: Tensor, flow: Tensor, new: Tensor) -> Tensor:
+    return flow + (new - flow) * (to_planes(odds) * 8 + 0.5).clamp(0, 1)
+
+
+class Searched(NamedTuple):
+    flow: Tensor  # map [n, 2, h, w]: the result
+    before: Tensor  # the flow so far
+    challenger: Tensor
+    odds: Tensor  # map [n, 1, h, w]: the log odds that the challenger is the better one
+
+
+class WideSearch(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.net = MapNet(_INPUTS, 16, 1, 1, 2)
+
+    def forward(self, here: Tensor, gain: Tensor, flow: Tensor) -> Searched:
+        """The second half of the batch holds the other frame of each pair, and the flow back."""
+        with torch.no_grad():
+            there, half = here.roll(len(here) // 2, 0), len(here) // 2
+            mismatch = _mismatch(here, there, gain, flow)
+            shifts = _best_shifts(here, there, _unexplained(mismatch), flow)
+            costs = _costs(here, there, gain, shifts, mismatch)
+            new, costs = _challenge(costs, _aggregate(costs), shifts)
+            inputs = _inputs(gain, flow, flow.roll(half, 0), new, new.roll(half, 0), costs, costs.roll(half, 0))
+        odds = 2 * self.net(inputs).narrow(1, 0, 1) - 1
+        with torch.no_grad():
+            return Searched(_switch(odds, flow, new), flow, new, odds)

@@ -1,0 +1,1 @@
+"""What the networks are trained on: scenes, their degradation, and batches of them."""

@@ -1,0 +1,1 @@
+"""For each network of a model, its loss and its metrics."""
