@@ -21,7 +21,7 @@ def pytest_addoption(parser):
 def pytest_configure(config):
     if config.option.quick:
         chosen = config.option.markexpr
-        config.option.markexpr = "not slow and not hosts" + (f" and ({chosen})" if chosen else "")
+        config.option.markexpr = "not slow and not long and not hosts" + (f" and ({chosen})" if chosen else "")
 
 
 def pytest_collection_finish():

@@ -31,16 +31,16 @@ class _Listener:
             self.before.append(str(message))
 
     @contextmanager
-    def progress(self, label, total, done):
+    def progress(self, label, total, done, price):
         self.started = True
         yield lambda count: None
 
 
-def convert(source, target, *between, read=None, **write):
+def convert(source, target, *between, read=None, part_frames=4, **write):
     """Renders Read, any nodes (whose inputs are "0", "1" and so on) and Write. Returns what it said beforehand."""
     nodes = [Read(file=source, **read or {}), *between, Write(input=str(len(between)), file=target, **write)]
     graph, listener = Compiler({str(i): node for i, node in enumerate(nodes)}), _Listener()
-    with warnings.catch_warnings(), Runner(Policy(overwrite=True, part_frames=4), listener) as runner:
+    with warnings.catch_warnings(), Runner(Policy(overwrite=True, part_frames=part_frames), listener) as runner:
         warnings.simplefilter("always")
         warnings.showwarning = lambda message, *_: "no matrix" in str(message) or listener.say(message)
         runner.run([Job(graph, str(len(nodes) - 1))])

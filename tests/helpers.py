@@ -4,9 +4,11 @@ import json
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+import av
 import cv2
 import numpy as np
 import pytest
@@ -86,6 +88,15 @@ def planes(frame):
     return [np.array(plane) for plane in frame]
 
 
+def with_strategy(clip, changes, **arguments):
+    """The filter, with these changes to the strategy that it would choose."""
+    from vsdavsr._filter import node, setup
+    from vsdavsr._options import Options
+
+    options = Options(**arguments)
+    return node.make_filter(clip, options, None, replace(setup.make_setup(clip, options).strategy, **changes))
+
+
 def raw(frame):
     return b"".join(plane.tobytes() for plane in planes(frame))
 
@@ -119,6 +130,17 @@ def ffmpeg(*arguments):
 def make(path, source=TEST_CARD, *options, codec=("-c:v", "ffv1")):
     ffmpeg("-f", "lavfi", "-i", source, *options, *codec, f"file:{path}")
     return path
+
+
+def copy_turned(path, target):
+    """The same packets, tagged to be shown a quarter turn round."""
+    with av.open(path) as source, av.open(target, "w") as movie:
+        track = movie.add_stream_from_template(source.streams[0], opaque=True)
+        track.set_display_rotation(90)
+        for packet in source.demux():
+            if packet.size:
+                packet.stream = track
+                movie.mux(packet)
 
 
 def probe(path, *extra):
@@ -166,6 +188,13 @@ def checksums(path):
 
 def read(path):
     return core.bs.VideoSource(str(path), cachemode=0)
+
+
+def output_of(code, **options):
+    """What `python` prints. If it fails, its error is shown."""
+    result = python(code, **options)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
 
 
 def python(code, **options):

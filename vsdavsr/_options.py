@@ -13,6 +13,7 @@ MAX_SCALE = 4
 MAX_FACTOR = 16
 MAX_SPEED = 100  # source frames for each output frame. With motion blur, all of them are in memory at once
 MAX_OUTPUT_SIDE = 16384
+MAX_PRIOR_EVERY = 12
 SMALLEST_TILE = 16
 LONGEST_WINDOW = 12  # in source frames. Every window of tiles divides it, and parts of a render start on its multiples
 # The names that VapourSynth's resizers use, and their H.273 codes.
@@ -75,6 +76,10 @@ def _argument(default: Any, kind: str, meaning: str, accepts: str, **limits: Any
     return Field(
         default, description=f"{meaning}: {accepts}.", json_schema_extra={"kind": kind, "accepts": accepts}, **limits
     )
+
+
+def _share(default: float | None, meaning: str) -> Any:
+    return _argument(default, "float", meaning, "0 to 1", ge=0, le=1)
 
 
 Whole = Annotated[int, BeforeValidator(_not_a_switch)]
@@ -142,8 +147,8 @@ class Options(BaseModel):
         "result",
         "data",
         "What to show",
-        '"result", "residual", "flow", or a step: "x0", "z1", "x1", ...',
-        pattern=r"^(result|residual|flow|x0|[xz][1-9][0-9]?)$",
+        '"result", "residual", "flow", "detail", or a step: "x0", "z1", "x1", ...',
+        pattern=r"^(result|residual|flow|detail|x0|[xz][1-9][0-9]?)$",
     )
     device: str = _argument(
         "auto", "data", "Where to run", '"auto" or a torch device, such as "cpu" or "cuda:0"', min_length=1
@@ -177,6 +182,56 @@ class Options(BaseModel):
     motion_blur: Number = _argument(
         0.0, "float", "The output's shutter angle, for motion blur", "0 to 360 degrees", ge=0, le=360
     )
+
+    prior: str | None = _argument(
+        None,
+        "data",
+        "A network that draws fine detail",
+        '"photo", "photo-large", "cartoon", or the path of a .pth or .safetensors file',
+        min_length=1,
+    )
+    # The filter takes a clip, and keeps only a word here. A node names another node, and a flag a file.
+    guide: str | None = _argument(
+        None, "vnode", "In place of prior, the source's frames as another filter enlarged them", "a clip", min_length=1
+    )
+    prior_every: Whole = _argument(
+        4,
+        "float",
+        "The prior or guide draws about one source frame in this many",
+        f"a whole number from 1 to {MAX_PRIOR_EVERY}",
+        ge=1,
+        le=MAX_PRIOR_EVERY,
+    )
+    prior_mix: Number | None = _share(None, "How much of its detail to take (what looks best if not given)")
+    repair: Number | None = _share(None, "How much of the repair to apply (estimated if not given)")
+    grain: Number = _argument(
+        0.0, "float", "Fine grain to add, where 1 is as strong as what was removed", "0 to 2", ge=0, le=2
+    )
+    deinterlace: bool = _argument(False, "int", "Make a frame of each field, which doubles the rate", "true or false")
+    field_order: Literal["auto", "tff", "bff"] = _argument(
+        "auto", "data", "Which field comes first", '"auto", "tff" or "bff"'
+    )
+    deflicker: Number = _share(0.0, "Evens out changes of brightness that last a frame or two")
+    dirt: Number = _share(0.0, "How readily to remove specks and dropouts that last one frame")
+    dedup_threshold: Number | None = _argument(
+        None,
+        "float",
+        "How far a repeat may differ from the frame before (estimated if not given)",
+        "0 to 255, in 8-bit code values",
+        ge=0,
+        le=255,
+    )
+    loop: bool = _argument(False, "int", "The last frame leads on to the first", "true or false")
+
+    @model_validator(mode="after")
+    def _compatible(self) -> Self:
+        if self.prior and self.guide:
+            raise ValueError("guide takes the place of prior: give one of them, not both")
+        if self.dedup_threshold is not None and not self.dedup:
+            raise ValueError("dedup_threshold is accepted only together with dedup")
+        if self.show == "detail" and not (self.prior or self.guide):
+            raise ValueError('show "detail" draws what a prior or a guide adds: give one of them')
+        return self
 
     @model_validator(mode="after")
     def _usual_scale(self) -> Self:

@@ -41,6 +41,18 @@ BAD = [
     ("times", [[0, float("nan")]], "source frames"),
     ("times", [[0, 12], [-1], 1e300], "-0.5 to 11.5"),
     ("motion_blur", [-1, 361], "0 to 360"),
+    ("prior", ["", "best"], ".safetensors"),
+    ("prior_every", [0, 2.5], "whole number from 1"),
+    ("prior_mix", [-0.1, 1.1], "0 to 1"),
+    ("repair", [-0.1, 1.1], "0 to 1"),
+    ("grain", [-1, 2.1], "0 to 2"),
+    ("deinterlace", [2], "true or false"),
+    ("field_order", ["top"], '"tff"'),
+    ("deflicker", [-0.1, 1.1], "0 to 1"),
+    ("dirt", [-0.1, 1.1], "0 to 1"),
+    ("dedup_threshold", [-1, 256], "0 to 255"),
+    ("dedup_threshold", [3], "with dedup"),
+    ("loop", [2], "true or false"),
 ]
 
 
@@ -54,7 +66,8 @@ def test_a_bad_argument_is_named(call, name, values, accepts):
 
 
 def test_every_argument_has_a_bad_value_above():
-    assert {name for name, *_ in BAD} == set(Options.model_fields)
+    # A guide is a clip, and test_added_detail.py has its faults.
+    assert {name for name, *_ in BAD} | {"guide"} == set(Options.model_fields)
 
 
 @pytest.mark.parametrize(

@@ -119,3 +119,11 @@ def test_gray_is_restored_like_luma():
     clip = yuv(pan(length=3))
     gray = core.davsr.STVSR(clip.std.ShufflePlanes(0, vs.GRAY), 2, 2)
     assert psnr(video(gray), video(core.davsr.STVSR(clip, 2, 2)), 255) > 38
+
+
+def test_floats_far_below_zero_do_not_ring():
+    picture = np.full((24, 32, 3), 0.4, np.float32)
+    picture[6:14, 9:20, 2] = -5
+    result = video(core.davsr.STVSR(to_clip([picture] * 3), 3, 2, model="fast")[2])
+    assert -5.01 < result.min() < -4.9
+    assert result.max() < 0.41

@@ -1,5 +1,6 @@
-"""The whole filter on a stand-in for a CUDA device: its pixels, its transfers, its waits and its memory."""
+"""The whole filter on a simulated CUDA device: its pixels, its transfers, its waits and its memory."""
 
+import gc
 import math
 from types import SimpleNamespace
 from typing import NamedTuple
@@ -8,20 +9,22 @@ import numpy as np
 import pytest
 import vapoursynth as vs
 
+import launches
 from helpers import ROOT, blank, core, pan, planes, psnr, yuv
-from standin import GIB, Tally, needs_standin, plugged_in
+from priors import compact_prior
+from simulated_device import GIB, Tally, needs_simulated_device, plugged_in
+from vsdavsr._analysis import flow as dis
 from vsdavsr._engine import plan as planning
 from vsdavsr._engine import restorer
 from vsdavsr._engine.frames import Region
-from vsdavsr._engine.setup import Downloads
-from vsdavsr._filter.setup import _setup
-from vsdavsr._model import dis
+from vsdavsr._engine.transfers import Downloads
+from vsdavsr._filter.setup import make_setup
 from vsdavsr._model.architecture import Architecture
 from vsdavsr._model.weights import new_model, save_model
 from vsdavsr._options import Options
 
-# A kernel that fails its first-use check only warns.
-pytestmark = [needs_standin, pytest.mark.filterwarnings("error:vsdavsr uses plain torch")]
+# A kernel that fails its first-use check only warns, and so does a filter that gives up on the card.
+pytestmark = [needs_simulated_device, pytest.mark.filterwarnings("error:vsdavsr (uses|goes on with)")]
 
 # The noise is estimated, which is as much work as estimating all three, and no count depends on what it comes to.
 USUAL = {"scale": 2, "fps_factor": 2, "shutter": 180, "blur": 0, "precision": "fp32", "tile": 0}
@@ -33,7 +36,8 @@ SAME = 60  # dB: a few samples round the other way
 
 
 @pytest.fixture
-def card():
+def card(monkeypatch):
+    monkeypatch.setattr(planning, "_MOST_PAIRS", 1)  # so that every frame brings the same work
     with plugged_in() as card:
         yield card
 
@@ -101,7 +105,18 @@ def test_playback_waits_at_most_twice_a_frame_and_uploads_each_source_once(card,
     source_bytes = sum(plane.nbytes for plane in planes(clip.get_frame(0)))
     assert [size for size in tally.uploads if size > FEW_NUMBERS] == [source_bytes] * len(STEADY)
     assert {"program", "project"} <= set(tally.kernels)
-    assert ("fft_solve" in tally.kernels) == (changes != NOTHING_TO_UNDO)
+    assert ("fft_solv" in tally.kernels) == (changes.get("scale") != 1)
+
+
+@pytest.mark.slow
+def test_a_prior_and_grain_add_no_waits(card, tmp_path):
+    clip, given = footage(22), {"model": "fast", "prior_every": 2}
+    prior = given | {"prior": str(compact_prior(tmp_path / "a.pth")), "grain": 1}
+    plain, (tally, _, agreement) = played(card, clip, **given), played(card, clip, **prior)
+    assert agreement > SAME
+    assert tally.operations > plain.tally.operations
+    assert tally.waits == plain.tally.waits
+    assert len([size for size in tally.uploads if size > FEW_NUMBERS]) == len(STEADY)
 
 
 @pytest.mark.slow
@@ -110,7 +125,7 @@ def test_a_black_lead_in_waits_no_more(card):
     tally, frames, agreement = played(card, blank(width=32, height=16, length=14), "cuda:1", sigma=1, iterations=1)
     assert agreement > SAME
     assert tally.waits.total() == frames, tally.waits
-    assert {"program", "project", "resample", "blend", "deform", "fft_solve"} <= set(tally.kernels)
+    assert {"program", "project", "resample", "blend", "deform", "fft_solv"} <= set(tally.kernels)
 
 
 @pytest.mark.slow
@@ -149,13 +164,14 @@ def with_alpha():
 @pytest.mark.parametrize(
     ("make", "changes", "least"),
     [
+        (lambda: footage(3), NOTHING_TO_UNDO | {"deinterlace": True}, SAME),
         (lambda: footage(3), {"precision": "fp16", "scale": 3}, 45),
         (lambda: footage(3), {"precision": "bf16", "scale": 4, "tile": 16, "iterations": 1}, 40),
         (with_alpha, {}, SAME),
         (lambda: footage(3), {"motion_blur": 180, "tile": 16, "iterations": 1}, SAME),
         (lambda: footage(3), FORMAT_1 | {"tile": 16}, SAME),
     ],
-    ids=["fp16", "bf16", "10 bits and alpha", "motion blur", "format 1 in tiles"],
+    ids=["fields", "fp16", "bf16", "10 bits and alpha", "motion blur", "format 1 in tiles"],
 )
 def test_the_picture_is_that_of_the_cpu(card, make, changes, least):
     clip, numbers = make(), [0, 3]
@@ -175,13 +191,14 @@ ONE_ROUND = {"iterations": 1, "sigma": 1, "scale": 4}
 
 @pytest.mark.slow
 def test_running_out_of_memory_leads_to_tiles(card):
-    clip = footage(2, (256, 8))
-    expected = samples(restored(clip, **ONE_ROUND), [1])
-    result, card.peak = restored(clip, **ONE_ROUND), 0  # again, without the memory of first-use checks
+    # Without the wide search, whose windows would take most of the memory of so small a frame, and know no tiles.
+    clip, changes = footage(2, (256, 8)), ONE_ROUND | {"model": str(ROOT / "tests/stored/format-2/default.safetensors")}
+    expected = samples(restored(clip, **changes), [1])
+    result, card.peak = restored(clip, **changes), 0  # again, without the memory of first-use checks
     samples(result, [1])
     del result
     card.limit = card.used + 0.8 * (card.peak - card.used)
-    result = restored(clip, **ONE_ROUND)
+    result = restored(clip, **changes)
     with pytest.warns(UserWarning, match="ran out of memory on cuda:0, and goes on with tile=128$"):
         assert psnr(samples(result, [1]), expected) > 45
     assert 0 < result.get_frame(1).props["DAVSRTile"] <= 128
@@ -201,19 +218,53 @@ def test_at_the_last_whole_frames_wait_in_host_memory(card, monkeypatch, relief)
     monkeypatch.setattr(restorer, "warnings", SimpleNamespace(warn=warn))
     if relief:
         pixels = samples(result, [1])
-        assert card.counted().host_pixels >= 16 * 128 * 8  # a key frame
+        assert card.counted().host_pixels >= 16 * 128 * 8  # an anchor frame
         assert likeness(pixels, clip, [1], **ONE_ROUND | {"tile": 64}) > SAME
     else:
-        with pytest.raises(vs.Error, match="out of memory"):
-            result.get_frame(1)
+        with pytest.warns(UserWarning, match="goes on with the CPU.*out of memory"):
+            assert likeness(samples(result, [1]), clip, [1], **ONE_ROUND) > SAME
     on_host = [f"tile={tile} and whole frames in host memory" for tile in ([64] if relief else [64, 32])]
     assert steps == ["tile=64", *on_host]
 
 
 def planned(card, gibibytes, width, height, **changes):
     card.total = card.used + gibibytes * GIB
-    setup = _setup(blank(width=width, height=height), Options(device="cuda", **changes))
+    setup = make_setup(blank(width=width, height=height), Options(device="cuda", **changes))
     return planning.plan(setup, Region(0, 0, height, width), None)
+
+
+def test_strips_follow_the_memory_of_the_card(card):
+    def strips(gibibytes, device="cuda"):
+        card.total = card.used + gibibytes * GIB
+        setup = make_setup(blank(width=1920, height=1080), Options(device=device, scale=2))
+        strategy = planning.with_fewest_strips(setup, Region(0, 0, 1080, 1920)).strategy
+        return math.ceil(1920 * 1080 / strategy.strip_pixels) if strategy.half_steps else 0
+
+    counts = [strips(gibibytes) for gibibytes in (24, 10, 8, 7, 6, 4)]
+    assert counts == sorted(counts)
+    assert (counts[0], counts[-1], strips(24, "cpu")) == (0, 5, 5)
+    assert set(counts) & {1, 2, 3}
+
+
+@pytest.mark.slow
+def test_flow_for_several_frames_at_once_changes_no_pixel_and_uploads_each_source_once(card, monkeypatch):
+    def play():
+        card.counted()
+        return samples(restored(footage(12), model="fast", sigma=1), range(24)), card.counted()
+
+    play()  # the first-use checks
+    alone, slow = play()
+    monkeypatch.setattr(planning, "_MOST_PAIRS", 6)
+    together, quick = play()
+    assert psnr(together, alone) > 80
+    assert quick.operations < slow.operations
+    assert sum(size > FEW_NUMBERS for size in quick.uploads) == 12
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("has_kernels", "of_release_1_1"), [(True, 779), (False, 10_631)])
+def test_launches_stay_at_half_of_what_they_were(has_kernels, of_release_1_1):
+    assert launches.count("320x180, 4x size, 5x rate", has_kernels) <= of_release_1_1 / 2
 
 
 def test_plans_for_small_cards(card):
@@ -235,6 +286,8 @@ def test_a_frame_takes_no_more_than_the_card_that_it_is_planned_for(card, monkey
     least = next(size / 8 for size in range(1, 200) if not planned(card, size / 8, 1280, 720, **changes).tile)
     monkeypatch.setattr(planning, "_SPARE_BYTES", 0)  # a fixed size, which would dwarf so small a frame
     result = restored(footage(8, (32, 16)), "cuda:2", **changes)  # a device of its own, so with every first-use check
-    base = card.peak = card.used
+    card.peak = card.used
     samples(result, range(5))
-    assert (card.peak - base) / (32 * 16) < least * GIB / (1280 * 720)
+    del result
+    gc.collect()  # what stays has a fixed size too: the weights, as the kernels take them
+    assert (card.peak - card.used) / (32 * 16) < least * GIB / (1280 * 720)

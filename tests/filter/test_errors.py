@@ -11,7 +11,7 @@ from helpers import blank, pan, python, raw
 from hosts import HOSTS
 from vsdavsr._engine.stream import Stream
 from vsdavsr._errors import InputError, cause_of
-from vsdavsr._filter import setup
+from vsdavsr._filter import networks
 
 
 @pytest.mark.parametrize("text", ["a kernel\nbroke", "a kernel broke " + "and so on " * 1000], ids=["lines", "long"])
@@ -24,7 +24,7 @@ def test_an_error_deep_in_a_frame_keeps_its_cause_and_type(monkeypatch, text):
             raise ZeroDivisionError(text)
         return ping(depth - 1)
 
-    monkeypatch.setattr(Stream, "key", lambda self, i: ping(50))
+    monkeypatch.setattr(Stream, "anchor", lambda self, i: ping(50))
     with pytest.raises(vs.Error) as caught:
         vsdavsr.stvsr(blank(length=1), model="fast").get_frame(0)
     last = str(caught.value).strip().splitlines()[-1]
@@ -43,7 +43,7 @@ def test_bad_footage_is_an_input_error_and_other_errors_are_not():
 def test_the_filter_can_be_made_in_inference_mode():
     clip, arguments = pan(length=2, size=(32, 32)), {"scale": 1, "model": "fast"}
     expected = raw(vsdavsr.stvsr(clip, **arguments).get_frame(3))
-    setup._model.cache_clear()
+    networks._model.cache_clear()
     with torch.inference_mode():
         inside = vsdavsr.stvsr(clip, **arguments)
     assert raw(inside.get_frame(3)) == raw(vsdavsr.stvsr(clip, **arguments).get_frame(3)) == expected

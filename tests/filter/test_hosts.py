@@ -9,7 +9,7 @@ import pytest
 import torch
 import vapoursynth as vs
 
-from helpers import ROOT, core, pan, probe, props, psnr, python, raw, video, yuv
+from helpers import ROOT, core, output_of, pan, probe, props, psnr, python, raw, video, yuv
 from vsdavsr._engine.stream import Stream
 
 
@@ -36,7 +36,7 @@ def test_playing_computes_each_step_once(monkeypatch):
     calls, propose = [], Stream.proposal
     monkeypatch.setattr(Stream, "proposal", lambda self, k, i: calls.append((k, i)) or propose(self, k, i))
     fetched = []
-    list(core.davsr.STVSR(watched(yuv(pan(0.5, 30, (32, 24))), fetched), 1, 2).frames(prefetch=1))
+    list(core.davsr.STVSR(watched(yuv(pan(0.5, 30, (32, 24))), fetched), 2, 2).frames(prefetch=1))
     assert sorted(calls) == [(k, i) for k in range(3) for i in range(30)]
     assert sorted(fetched) == list(range(30))
 
@@ -52,7 +52,7 @@ print(hashlib.sha256(b"".join(raw(futures[n].result()) for n in sorted(futures))
 """
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_chained_filters_give_the_same_pixels_on_any_threads():
     runs = [
         python(THREADS.format(threads=threads, torch_threads=own, step=step))
@@ -73,7 +73,7 @@ def test_tiles_have_no_seams(size, tile):
 
 @pytest.mark.slow
 def test_running_out_of_memory_retries_with_smaller_tiles(monkeypatch):
-    clip, key = yuv(pan(length=2, size=(200, 136))), Stream.key
+    clip, key = yuv(pan(length=2, size=(200, 136))), Stream.anchor
     expected = video(core.davsr.STVSR(clip, 2, 2, model="fast"))
 
     def small_device(self, i):
@@ -81,24 +81,25 @@ def test_running_out_of_memory_retries_with_smaller_tiles(monkeypatch):
             raise torch.OutOfMemoryError("CUDA out of memory")
         return key(self, i)
 
-    monkeypatch.setattr(Stream, "key", small_device)
+    monkeypatch.setattr(Stream, "anchor", small_device)
     with pytest.warns(UserWarning, match="goes on with tile="):
         assert psnr(video(core.davsr.STVSR(clip, 2, 2, model="fast")), expected, 255) > 45
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_what_is_held_does_not_grow_with_length():
     code = """
 import gc, torch
 from helpers import *
 there = yuv(pan(length=10, size=(16, 16)))
 result = core.davsr.STVSR((there + there[::-1][1:]) * 20, 1, 1, model="fast")
-for n, _ in enumerate(result.frames(close=True)):
+for n in range(result.num_frames):
+    result.get_frame(n).close()  # one at a time: gc.get_objects() must not meet a tuple that a thread is still filling
     if n in (170, 360):
         gc.collect()
         print(sum(type(x) is torch.Tensor or type(x).__name__ == "Frame" for x in gc.get_objects()))
 """
-    early, late = map(int, python(code).stdout.split())
+    early, late = map(int, output_of(code).split())
     assert late < 1.1 * early
 
 
@@ -124,11 +125,11 @@ for reload in range(20):
     policy.api.destroy_environment(policy.current)
     policy.current = None
     gc.collect()
-print(sum(type(x).__name__ in ("Restorer", "Key", "VideoNode") for x in gc.get_objects()))
+print(sum(type(x).__name__ in ("Restorer", "Anchor", "VideoNode") for x in gc.get_objects()))
 """
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_reloading_in_fresh_environments_frees_everything():
     result = python(RELOADS)
     assert (result.returncode, result.stdout.split(), result.stderr) == (0, ["0"], "")
@@ -158,7 +159,7 @@ def test_mpv_as_host():
 
     def supply(n, f):
         assert not state["loading"]
-        assert n > state["newest"] - 64, "the frame has left mpv's buffer"
+        assert n > state["newest"] - 12, "in playback no frame is asked for again, so a short buffer must do"
         state["newest"], frame = max(state["newest"], n), frames[n].copy()
         frame.props.update(_ColorSpace=9, _DurationNum=41708, _DurationDen=1_000_000, _MP_IMAGE=bytes([n, 0, 255, 0]))
         return frame

@@ -8,22 +8,23 @@ import psutil
 import pytest
 import torch
 
-from helpers import blank, core, pan, psnr, raw, video, yuv
-from vsdavsr._engine import compact, plan, restorer, setup
+from helpers import blank, core, pan, psnr, raw, video, with_strategy, yuv
+from vsdavsr._engine import plan, restorer
 from vsdavsr._engine.frames import Region
 from vsdavsr._engine.stream import Stream
-from vsdavsr._filter import feed
-from vsdavsr._filter.setup import _setup
+from vsdavsr._filter.setup import make_setup
 from vsdavsr._ops import pool
 from vsdavsr._options import Options
 
 GIVEN = {"scale": 2, "fps_factor": 2, "shutter": 0, "sigma": 2, "blur": 0.4, "device": "cpu"}
+HALF = {"half_steps": True}
+LARGE = HALF | {"half_pictures": True, "temporal_radius": 1}
 
 
 def planned(monkeypatch, width, height, gigabytes, **arguments):
     monkeypatch.setattr(plan, "free_memory", lambda device: gigabytes * 2**30)
     return plan.plan(
-        _setup(blank(width=width, height=height), Options(**GIVEN | arguments)), Region(0, 0, height, width), None
+        make_setup(blank(width=width, height=height), Options(**GIVEN | arguments)), Region(0, 0, height, width), None
     )
 
 
@@ -82,54 +83,56 @@ def test_windows_change_no_pixel(monkeypatch):
 
 
 @pytest.mark.slow
-def test_compact_tiles_have_no_seams(monkeypatch):
-    monkeypatch.setattr(setup, "_MEDIUM", 0)
+def test_compact_tiles_have_no_seams():
     clip = yuv(pan(2.6, 3, (168, 104)))
-    tiled, whole = (core.davsr.STVSR(clip, **GIVEN, tile=side)[2:4] for side in (64, 0))
+    tiled, whole = (with_strategy(clip, HALF, **GIVEN, tile=side)[2:4] for side in (64, 0))
     assert psnr(video(tiled), video(whole), 255) > 50
 
 
 @pytest.mark.parametrize("show", ["result", "z2", "residual"])
-def test_half_precision_does_no_harm_in_any_order(monkeypatch, show):
+def test_half_precision_does_no_harm_in_any_order(show):
     clip = pan(length=6, size=(24, 16))
     full = video(core.davsr.STVSR(clip, **GIVEN, show=show))
-    monkeypatch.setattr(setup, "_MEDIUM", 0)
-    halved, result = video(core.davsr.STVSR(clip, **GIVEN, show=show)), core.davsr.STVSR(clip, **GIVEN, show=show)
+    halved, result = (with_strategy(clip, HALF, **GIVEN, show=show) for _ in range(2))
+    halved = video(halved)
     assert 0 < abs(halved - full).max() < 0.5 / 255
     for n in (11, 0, 8, 3):
         assert (video(result[n])[0] == halved[n]).all()
 
 
-def test_a_large_frame_looks_one_frame_each_way_and_its_strips_have_no_seams(monkeypatch, steps):
+def test_a_large_frame_looks_one_frame_each_way_and_its_strips_have_no_seams(steps):
     clip = pan(length=3, size=(24, 200))
     full = video(core.davsr.STVSR(clip, **GIVEN))
-    for name in ("_MEDIUM", "_LARGE"):
-        monkeypatch.setattr(setup, name, 0)
-    whole = video(core.davsr.STVSR(clip, **GIVEN))
-    monkeypatch.setattr(compact, "STRIP", 24 * 70)
-    strips = video(core.davsr.STVSR(clip, **GIVEN))
+    whole, strips = (video(with_strategy(clip, LARGE | more, **GIVEN)) for more in ({}, {"strip_pixels": 24 * 70}))
     assert psnr(whole, full) > 35
     assert 0 < abs(strips - whole).max() < 1 / 255
     steps.clear()
-    core.davsr.STVSR(pan(length=10, size=(16, 16)) * 4, **GIVEN, scene_cuts="off").get_frame(31)
+    with_strategy(pan(length=10, size=(16, 16)) * 4, LARGE, **GIVEN, scene_cuts="off").get_frame(31)
     assert steps == {(k, i): 1 for k in range(3) for i in range(12 + k, 20 - k)}
 
 
 def test_a_dropped_filter_lets_go_before_the_next_one_works(monkeypatch):
-    monkeypatch.setattr(feed, "_WORTH_COLLECTING", 0)
-    made, key = [], Stream.key
+    made, key = [], Stream.anchor
 
     def watched(self, i):
         alive.append(sum(ref() is not None for ref in made))
         made.append(weakref.ref(result := key(self, i)))
         return result
 
-    monkeypatch.setattr(Stream, "key", watched)
+    monkeypatch.setattr(Stream, "anchor", watched)
     gc.disable()
     try:
         for _ in range(3):
             alive = []
-            assert sum(1 for _ in core.davsr.STVSR(pan(length=2, size=(16, 16)), **GIVEN).frames(close=True)) == 4
+            assert (
+                sum(
+                    1
+                    for _ in with_strategy(pan(length=2, size=(16, 16)), {"worth_collecting": True}, **GIVEN).frames(
+                        close=True
+                    )
+                )
+                == 4
+            )
             assert alive == [0, 1]
     finally:
         gc.enable()

@@ -135,6 +135,7 @@ def test_motion_that_cannot_be_followed_turns_soft(model):
     detail = [np.percentile(np.abs(cv2.Laplacian(frame[..., 1], cv2.CV_64F)), 99.9) for frame in video(result)]
     keys, between, last = detail[::2], detail[1:-1:2], detail[-1]
     assert np.mean(between) < 0.6 * np.mean(keys)
+    # Past the last frame there is no second side to show a fault. The warp alone may steepen an edge a little.
     assert last < 1.1 * keys[-1]
 
 
@@ -149,5 +150,6 @@ def test_alpha_follows_the_picture():
     result = core.davsr.STVSR(filmed([scene(i) for i in range(5)]).std.ClipToProp(alpha), shutter=0).std.PropToClip()
     assert (result.format.id, result.width) == (vs.GRAY8, 384)
     for j, matte in enumerate(video(result)[2:-2, ..., 0]):
+        # About a third of a source pixel: alpha is moved by the picture's flow, which is least sure at a thing's edge.
         assert (matte * np.arange(384)).sum() / matte.sum() == pytest.approx(100 + 3 * j, abs=1.4)
         assert np.mean(np.abs(matte / 255 - shape(j / 5)) > 0.5) < 0.005

@@ -17,6 +17,7 @@ from helpers import (
     make,
     pan,
     props,
+    psnr,
     raw,
     read,
     to_clip,
@@ -151,5 +152,15 @@ class TestRepeats:
 
 @pytest.mark.parametrize("order", [1, 2])
 def test_interlaced_footage_is_refused(order):
-    with pytest.raises(vs.Error, match=r"interlaced\. Deinterlace first.*SetFieldBased"):
+    with pytest.raises(vs.Error, match=r"interlaced: give deinterlace=True.*SetFieldBased"):
         core.davsr.STVSR(yuv(pan(length=2)).std.SetFieldBased(order)).get_frame(0)
+
+
+@pytest.mark.parametrize(("factor", "align"), [(2, "start"), (2.5, "center")])
+def test_a_loop_has_no_seam(factor, align):
+    turn = filmed([view(8 + 2 * np.cos(a), 8 + 2 * np.sin(a), (24, 16)) for a in np.arange(8) * np.pi / 4])
+    given = {"scale": 2, "fps_factor": factor, "align": align, "model": "fast", "shutter": 0, "sigma": 1, "blur": 0}
+    looped, count = core.davsr.STVSR(turn, **given, loop=True), round(8 * factor)
+    assert np.array_equal(video(looped), video(core.davsr.STVSR(turn * 3, **given)[count : 2 * count]))
+    assert psnr(video(looped[-1]), video(core.davsr.STVSR(turn, **given)[-1])) < 50
+    assert props(looped, "DAVSRSourceFrame")[:: count - 1] == [0, 7]

@@ -1,7 +1,6 @@
 """Where the output has a cut, which in retimed output need not be between two neighbouring source frames."""
 
 from .footage import Footage
-from .shots import CUT_CONTEXT
 from .timeline import Timeline
 
 _LONGEST_SEARCH = 16  # source frames between two output frames; a longer step is a cut in itself
@@ -12,11 +11,11 @@ def _beside(timeline: Timeline, j: int, step: int) -> int:
     return timeline.locate(j + step)[0] if 0 <= j + step < timeline.length else timeline.locate(j)[0] + step
 
 
-def searched(timeline: Timeline, j: int) -> range:
-    """The source frames that `has_cut` looks at. It may reach past the clip."""
+def search_range(timeline: Timeline, j: int, context: int) -> range:
+    """The source frames that `has_cut` looks at. A verdict needs `context` more, which may reach past the clip."""
     owner = timeline.locate(j)[0]
     ends = [i for i in (_beside(timeline, j, -1), owner, _beside(timeline, j, 1)) if abs(i - owner) <= _LONGEST_SEARCH]
-    return range(min(ends) - CUT_CONTEXT, max(ends) + CUT_CONTEXT + 1)
+    return range(min(ends) - context, max(ends) + context + 1)
 
 
 def has_cut(timeline: Timeline, footage: Footage, j: int, step: int) -> bool:

@@ -11,9 +11,9 @@ from torch import Tensor
 
 from .colour import compress, expand, from_rgba
 from .frames import GRID, Frame, Region
-from .setup import Downloads
 from .shots import Shots
 from .timeline import Sweep, Timeline
+from .transfers import Downloads
 
 _MOST_SAMPLES = 64  # for each source frame's time; faster motion has its samples more than a pixel apart
 _OVERRUN = 2  # source frames for which motion goes on past the end of a shot; the shutter is closed beyond that
@@ -44,7 +44,7 @@ def _shot(shots: Shots, owner: int, within: range) -> range:
 
 
 def _pieces(sweep: Sweep, earliest: int, latest: int) -> Iterator[Sweep]:
-    """Forwards, and split at each source frame, so that one pair of key frames serves a piece."""
+    """Forwards, and split at each source frame, so that one pair of anchors serves a piece."""
     start, end = sorted((sweep.start, sweep.end))
     if start == end:
         yield sweep
@@ -64,7 +64,7 @@ def samples(
     """
     shot = _shot(shots, owner, owners(timeline, sweeps))
 
-    def located(time: Fraction) -> tuple[int, Fraction]:
+    def locate(time: Fraction) -> tuple[int, Fraction]:
         frame = min(max(timeline.owner(time), shot[0]), shot[-1])
         return frame, time - frame
 
@@ -72,13 +72,13 @@ def samples(
     total = sum(piece.weight for piece in pieces)
     for piece in sorted(pieces, key=lambda piece: piece.start):
         span = piece.end - piece.start
-        count = max(math.ceil(span * min(travel(*located(piece.start + span / 2)), _MOST_SAMPLES)), 1)
+        count = max(math.ceil(span * min(travel(*locate(piece.start + span / 2)), _MOST_SAMPLES)), 1)
         for k in range(count):
             time = piece.start + span * Fraction(2 * k + 1, 2 * count)
-            yield Sample(*located(time), float(piece.weight / total / count))
+            yield Sample(*locate(time), float(piece.weight / total / count))
 
 
-class Film:
+class Accumulator:
     """Adds up pictures in the clip's own values, so that a highlight leaves a streak as bright as it should."""
 
     def __init__(self, out: Frame, whole: Region, scale: int, device: torch.device) -> None:
@@ -87,20 +87,20 @@ class Film:
         size = 1, 4, whole.height * scale, whole.width * scale
         self._sum = torch.empty(size, device=device, memory_format=torch.channels_last).zero_()
 
-    def expose(self, picture: Tensor, region: Region, tile: Region, weight: float) -> None:
+    def accumulate(self, picture: Tensor, region: Region, tile: Region, weight: float) -> None:
         """`picture` is that of a region around the tile, at the output's scale."""
-        light = self._mapped(expand, tile.within(region).crop(picture, self._scale))
+        light = self._apply_curve(expand, tile.within(region).crop(picture, self._scale))
         tile.crop(self._sum, self._scale).add_(light.to(self._sum.device), alpha=weight)
 
-    def develop(self, tile_size: int, downloads: Downloads) -> None:
+    def resolve(self, tile_size: int, downloads: Downloads) -> None:
         """Writes the output frame."""
         for tile in self._whole.tiles(tile_size):
-            region = tile.grown(GRID, self._whole)  # subsampled chroma looks past a tile's edge
-            picture = self._mapped(compress, region.crop(self._sum, self._scale))
+            region = tile.with_margin(GRID, self._whole)  # subsampled chroma looks past a tile's edge
+            picture = self._apply_curve(compress, region.crop(self._sum, self._scale))
             picture = picture.contiguous(memory_format=torch.channels_last)
             from_rgba(picture, region, tile, self._scale, self._out, downloads.add)
 
-    def _mapped(self, curve: Callable[[Tensor, bool], Tensor], rgba: Tensor) -> Tensor:
+    def _apply_curve(self, curve: Callable[[Tensor, bool], Tensor], rgba: Tensor) -> Tensor:
         if not self._curved:
             return rgba
         return torch.cat([curve(rgba.narrow(1, 0, 3), self._out.encoding.linear), rgba.narrow(1, 3, 1)], 1)

@@ -9,7 +9,6 @@ import numpy as np
 from torch import Tensor
 
 GRID = 16  # tiles start on multiples of this, so chroma and the half-size networks line up
-MARGIN = 32  # of context around a tile or a strip
 
 
 @dataclass(frozen=True)
@@ -23,6 +22,7 @@ class Encoding:
     full_range: bool = True
     chroma_location: int = 0
     linear: bool = False
+    parity: int | None = None  # of a field: 0 for a top one, and 1 for a bottom one
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,8 @@ class Frame:
     duration: Fraction = Fraction(1)  # in any unit that the whole clip shares
     cut_before: bool = False
     cut_after: bool = False
+    missing: bool = False  # it was lost or damaged, and holds a copy of the last good picture
+    bottom_first: bool = False  # if it is interlaced
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ class Region:
     def crop(self, x: Tensor, scale: int = 1) -> Tensor:
         return x.narrow(2, self.top * scale, self.height * scale).narrow(3, self.left * scale, self.width * scale)
 
-    def reduced(self, factor: int) -> tuple[int, int]:
+    def reduced_size(self, factor: int) -> tuple[int, int]:
         """Its height and width, so many times smaller and rounded up."""
         return -(-self.height // factor), -(-self.width // factor)
 
@@ -66,7 +68,7 @@ class Region:
         width = min(self.left + self.width, other.left + other.width) - left
         return Region(top, left, height, width) if height > 0 and width > 0 else None
 
-    def grown(self, margin: int, limit: "Region") -> "Region":
+    def with_margin(self, margin: int, limit: "Region") -> "Region":
         margin += -margin % GRID
         top, left = max(self.top - margin, 0), max(self.left - margin, 0)
         bottom = min(self.top + self.height + margin, limit.height)

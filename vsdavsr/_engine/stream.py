@@ -1,85 +1,31 @@
 """Algorithm 1 along a clip of any length, for one region of the picture.
 
-A round looks only `order` frames each way. So each step of each frame is computed once and kept
-while its neighbours need it: windows never overlap, and have no edges.
+A round looks only a frame or two each way. So each step of each frame is computed once and kept while its neighbours
+need it: windows never overlap, and have no edges.
 """
 
+import math
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import torch
 
+from .._model.conditioning import derive_all, gather
 from .._model.davsr import Neighbours
-from .._model.motion import chain
-from .._model.state import Camera, Estimate, Evidence, Key, Link, Offer, Proposal, Sides, Source
+from .._model.estimator import Conditions
+from .._model.state import Anchor, Conditioning, DegradationParams, Estimate, Propagated, Proposal, Sides
+from .._ops import Recorder
+from .cache import FrameCache
 from .footage import Footage
 from .frames import Region
-from .memo import Nearby
-from .setup import Setup, moved
+from .neighbours import Neighbourhood
+from .setup import Setup
 from .stages import stage
-
-
-class Linked:
-    """A region's source frames, their neighbours in the shot, and the links to those."""
-
-    def __init__(self, setup: Setup, footage: Footage, region: Region) -> None:
-        self._setup, self._footage, self._region, order = setup, footage, region, setup.order
-        self._places = setup.model.size.order if setup.rounds else 1
-        self._sources, self._links = Nearby[Source](2 * order + 1), Nearby[Link](4 * order - 2 + 4 * (order - 1))
-        # With no rounds, the interpolator refines the flow.
-        self._refiner = (setup.model.restorer if setup.rounds else setup.model.interpolator).refiner  # type: ignore[union-attr]
-
-    def neighbours(self, i: int) -> Sides[list[int]]:
-        """Nearest first. Where the shot ends, and beyond `Setup.order`, the frame itself stands in."""
-        sides = Sides[list[int]]([], [])
-        for step, side in zip((-1, 1), sides, strict=True):
-            at: int | None = i
-            for place in range(self._places):
-                at = None if at is None or place >= self._setup.order else self._footage.shots.neighbour(at, step)
-                side.append(i if at is None else at)
-        return sides
-
-    def unit(self, i: int) -> float:
-        """The time to the nearest neighbour, which no exposure can outlast."""
-        gaps = [abs(self._footage.interval(i, side[0])) for side in self.neighbours(i) if side[0] != i]
-        return float(min(gaps, default=1))
-
-    def gaps(self, i: int) -> list[list[float]]:
-        """As in Camera."""
-        unit = self.unit(i)
-        return [[float(self._footage.interval(i, j)) / unit for j in (*side, i)[:2]] for side in self.neighbours(i)]
-
-    def in_clip_time(self, key: Key, i: int) -> Key:
-        return replace(key, velocity=key.velocity * (0.0 if self._footage.shots.holds(i) else 1 / self.unit(i)))
-
-    def source(self, i: int) -> Source:
-        def make(i: int) -> Source:
-            picture = self._region.crop(self._footage.reduced(i)).contiguous(memory_format=torch.channels_last)
-            return self._setup.model.restorer.source(moved(picture, self._setup.device))
-
-        return self._sources.get(make, i)
-
-    def link(self, i: int, j: int) -> Link:
-        def make(i: int, j: int) -> Link:
-            here, there = self.source(i), self.source(j)
-            flows = (moved(self._region.crop(self._footage.flow(*pair)), here.gain.device) for pair in ((i, j), (j, i)))
-            return self._refiner(here, there, *(flow.float() for flow in flows), self._setup.dtype)
-
-        return self._links.get(make, i, j) if i != j else self._no_link(i)
-
-    def links(self, i: int) -> Sides[list[Link]]:
-        def further(near: int, j: int) -> Link:
-            if j == i:
-                return self._no_link(i)
-            return chain(self.source(i), self.source(j), self.link(i, near), self.link(near, j))
-
-        return Sides(*([self.link(i, near), *(further(near, j) for j in far)] for near, *far in self.neighbours(i)))
-
-    def _no_link(self, i: int) -> Link:
-        gain = self.source(i).gain
-        return Link(*(gain.new_zeros(1, channels, *gain.shape[2:]) for channels in (2, 3)))
+from .transfers import record_to_device
+from .views import step_to_show, with_residual
 
 
 class Inputs(NamedTuple):
@@ -89,93 +35,121 @@ class Inputs(NamedTuple):
     others: Neighbours
 
 
+def _make_params(setup: Setup, found: Conditions, gaps: tuple[float, ...]) -> DegradationParams:
+    """With all that follows from them, worked out on the host as far as it can be."""
+    values = torch.tensor([found.shutter, found.sigma, setup.detail, found.repair, *gaps], dtype=torch.float32)
+    shutter, sigma, detail, repair, times = values.split([1, 1, 1, 1, 4])
+    # The model only counts the sixths of `longest` that are begun, and each value of it would need tapes of its own.
+    on_host = setup.model_scale, found.blur, found.shutter and (math.ceil(6 * found.shutter) - 0.5) / 6
+    params = DegradationParams(shutter, sigma, detail, times.view(1, 2, 2), *on_host, repair if found.repair else None)
+    derive_all(params)
+    params = record_to_device(params, setup.device)
+    setup.model.restorer.schedule_of(params)
+    return params
+
+
+def _without_optics(params: DegradationParams) -> DegradationParams:
+    """For the steps that need only what was derived from the blur and the shutter. Their tapes then serve any."""
+    bare = copy(params)
+    vars(bare).update(blur=None, longest=None)
+    return bare
+
+
 class Stream:
     def __init__(self, setup: Setup, footage: Footage, region: Region) -> None:
         self._setup, self._model, self._footage, self.region = setup, setup.model.restorer, footage, region
-        self.linked = Linked(setup, footage, region)
-        self._evidence = Nearby[Evidence](setup.span + setup.order + 1)
-        self._proposals = [Nearby[Proposal | Offer](2 * setup.order + 1) for _ in range(setup.rounds)]
+        self._radius, self._reach = setup.strategy.temporal_radius, setup.strategy.receptive_field
+        self.neighbourhood = Neighbourhood(
+            setup, footage, footage.flows, region, self._model.refiner, self._radius, self._model.temporal_radius
+        )
+        self._conditioning = FrameCache[Conditioning](self._reach + self._radius + 1)
+        self._proposals = [
+            FrameCache[Proposal | Propagated](2 * self._radius + 1) for _ in range(setup.strategy.rounds)
+        ]
         self._last, self._direction = 0, 1
+        self._recorded, self._params_for = Recorder(), lru_cache(maxsize=64)(partial(_make_params, setup))
 
-    def key(self, i: int) -> Key:
-        """The key frame at the step that `show` names. Its velocity is in the clip's own unit of time."""
-        setup, show = self._setup, self._setup.options.show
-        self._last, self._direction = i, -1 if 0 < self._last - i <= setup.span else 1
-        k = int(show[1:]) - (show[0] == "z") if show[0] in "xz" else setup.rounds
-        key = self._after(k, i, partial(self._shown, k))
-        self._evidence.trim(i + self._direction * (1 + setup.span / 2), setup.span + setup.order - 1)
-        return self.linked.in_clip_time(key, i)
+    def anchor(self, i: int) -> Anchor:
+        """The anchor frame at the step that `show` names. Its velocity is in the clip's own unit of time."""
+        # A short step back means that the clip plays backwards. Anything else is play or a seek.
+        self._last, self._direction = i, -1 if 0 < self._last - i <= self._reach else 1
+        kind, k = step_to_show(self._setup.options.show, self._setup.strategy.rounds)
+        anchor = self._after(k, i, partial(self._make_anchor, kind, k))
+        # Frames ahead still have rounds to come, so those that are kept centre on them.
+        self._conditioning.trim(i + self._direction * (1 + self._reach / 2), self._reach + self._radius - 1)
+        return self.neighbourhood.in_clip_time(anchor, i)
 
     def estimate(self, k: int, i: int) -> Estimate:
         """X_k."""
         return self._after(k, i, lambda x, _: x)
 
-    def evidence(self, i: int) -> Evidence:
-        return self._evidence.get(self._gather, i)
-
-    def _shown(self, k: int, x: Estimate, evidence: Evidence) -> Key:
-        model, show = self._model, self._setup.options.show
-        if show[0] in "xz":
-            return model.key(x if show[0] == "x" else self._proposed(k, x, evidence).estimate, evidence)
-        with stage("finishing"):
-            key = model.finish(x, evidence)
-        if show == "residual":
-            return replace(key, planes=model.residual(replace(x, picture=key.picture), evidence).contiguous())
-        return key
-
     def proposal(self, k: int, i: int) -> Proposal:
         """Z_k+1."""
-        return self._after(k, i, partial(self._proposed, k))
+        return self._after(k, i, partial(self._propose, k))
 
-    def _proposed(self, k: int, x: Estimate, evidence: Evidence) -> Proposal:
+    def conditioning(self, i: int) -> Conditioning:
+        return self._conditioning.get(self._gather, i)
+
+    def _make_anchor(self, kind: str, k: int, x: Estimate, conditioning: Conditioning) -> Anchor:
+        if kind in ("x", "z"):
+            return self._model.anchor(x if kind == "x" else self._propose(k, x, conditioning).estimate, conditioning)
+        with stage("finishing"):
+            anchor = self._recorded(self._model.finish, x, conditioning)
+        return with_residual(self._model, anchor, x, conditioning) if kind == "residual" else anchor
+
+    def _propose(self, k: int, x: Estimate, conditioning: Conditioning) -> Proposal:
         with stage("FDT"):
-            step = self._model.data_step(k, x, evidence)
+            step = self._recorded(self._model.data_step, k, x, conditioning)
         with stage("RVE"):
-            return self._model.propose(k, step, evidence)
+            return self._network_step(self._model.propose, conditioning, k, step)
 
-    def _after[T](self, k: int, i: int, then: Callable[[Estimate, Evidence], T]) -> T:
-        """What `then` makes of X_k."""
+    def _network_step[T](self, step: Callable[..., T], conditioning: Conditioning, *arguments: object) -> T:
+        return self._recorded(step, *arguments, replace(conditioning, params=_without_optics(conditioning.params)))
 
-        def work(evidence: Evidence, given: Inputs | None) -> T:
+    def _after[T](self, k: int, i: int, then: Callable[[Estimate, Conditioning], T]) -> T:
+        """What `then` makes of X_k. It runs within the step, so that in strips no whole X_k is ever held."""
+
+        def work(conditioning: Conditioning, given: Inputs | None) -> T:
             with stage("RVE"):
-                x = self._model.prior_step(k - 1, *given, evidence) if given else self._model.first_guess(evidence)
+                x = (
+                    self._network_step(self._model.prior_step, conditioning, k - 1, *given)
+                    if given
+                    else self._network_step(self._model.first_guess, conditioning)
+                )
             del given
-            return then(x, evidence)
+            return then(x, conditioning)
 
         return self._run(work, i, self._inputs(k - 1, i) if k else None)
 
     def _inputs(self, k: int, i: int) -> Inputs:
-        sides, cache = self.linked.neighbours(i), self._proposals[k]
-        if isinstance(cache.values.get((i,)), Offer):
+        sides, cache = self.neighbourhood.neighbours(i), self._proposals[k]
+        if isinstance(cache.values.get((i,)), Propagated):  # too little was kept to run this frame's round again
             del cache.values[i,]
         # In the order of playing, so that each cache slides one way.
         order = sorted({i, *sides.before, *sides.after})[:: self._direction]
         kept = {j: cache.get(partial(self.proposal, k), j) for j in order}
-        offers = {j: item.offer if isinstance(item, Proposal) else item for j, item in kept.items()}
+        propagated = {j: item.propagated if isinstance(item, Proposal) else item for j, item in kept.items()}
         own = kept[i]
         assert isinstance(own, Proposal)
-        cache.values[i,] = self._used(own)
-        # The frame that is left behind is not needed again.
-        cache.trim((order[-1] + i) / 2 + self._direction / 4, 2 * self._setup.order)
-        return Inputs(own, Sides(*([offers[j] for j in side] for side in sides)))
+        cache.values[i,] = self._keep_after_use(own)
+        # The frame that is left behind is not needed again. The quarter breaks a tie in favour of the frame ahead.
+        cache.trim((order[-1] + i) / 2 + self._direction / 4, 2 * self._radius)
+        return Inputs(own, Sides(*([propagated[j] for j in side] for side in sides)))
 
-    def _run[T](self, work: Callable[[Evidence, Inputs | None], T], i: int, given: Inputs | None) -> T:
-        return work(self.evidence(i), given)
+    def _run[T](self, work: Callable[[Conditioning, Inputs | None], T], i: int, given: Inputs | None) -> T:
+        return work(self.conditioning(i), given)
 
-    def _used(self, proposal: Proposal) -> Proposal | Offer:
+    def _keep_after_use(self, proposal: Proposal) -> Proposal | Propagated:
         """What is kept once a frame has had its round. With all of it, a step back costs less."""
         return proposal
 
-    def _camera(self, i: int) -> Camera:
-        setup = self._setup
+    def _params(self, i: int) -> DegradationParams:
         with stage("analysis"):
-            found, (before, after) = self._footage.conditions(i), self.linked.gaps(i)
-        values = setup.values(found.shutter, found.sigma, setup.detail, found.wear, *before, *after)
-        shutter, sigma, detail, worn, gaps = values.split([1, 1, 1, 1, 4])
-        fixed = setup.scale, found.blur, found.shutter
-        return Camera(shutter, sigma, detail, gaps.view(1, 2, 2), *fixed, worn if found.wear else None)
+            found, (before, after) = self._footage.analysis.conditions(i), self.neighbourhood.gaps(i)
+        return self._params_for(found, (*before, *after))
 
     @stage("flow")
-    def _gather(self, i: int) -> Evidence:
-        links = self.linked.links(i)
-        return self._model.gather(self.linked.source(i), self._camera(i), Sides(*links), self._setup.dtype)
+    def _gather(self, i: int) -> Conditioning:
+        flows, source, params = self.neighbourhood.flows(i), self.neighbourhood.source(i), self._params(i)
+        gathered = self._recorded(gather, source, _without_optics(params), flows, self._setup.dtype)
+        return replace(gathered, params=params)

@@ -5,11 +5,13 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from itertools import pairwise
 
 from .._options import MAX_SPEED
 
 LONGEST_CLIP = 2**31 - 1  # VapourSynth counts frames in an int
+_REMEMBERED = 256  # output frames
 _FINEST = 1_000_000  # the largest denominator of a given time, so that 1/3 as a float is a third again
 # A step in `times` is a jump, and no speed, if it is over this many source frames and this many times those beside it.
 _SHORTEST_JUMP, _JUMP_RATIO = 2, 3
@@ -33,12 +35,18 @@ class Timeline:
     centred: bool
     # For uneven frames made even: when each source frame starts, and the last ends, in output frames.
     starts: Sequence[Fraction] | None = None
+    # For a loop: the engine's clip has this many frames more at each end, taken from the other. Positions count them.
+    margin: int = 0
 
     @property
+    def total(self) -> int:
+        return self.sources + 2 * self.margin
+
+    @cached_property
     def length(self) -> int:
         return min(max(round(self.sources * self.factor), 1), LONGEST_CLIP)
 
-    @property
+    @cached_property
     def lead(self) -> Fraction:
         """How far into its time on screen a frame has its moment."""
         return Fraction(self.centred, 2)
@@ -46,22 +54,30 @@ class Timeline:
     def position(self, output: Fraction | int) -> Fraction:
         """Of a point on the output's time axis, which counts output frames."""
         if self.starts is None:
-            return output / self.factor
+            return self.margin + output / self.factor
         i = min(max(bisect_right(self.starts, output), 1), self.sources) - 1
-        return i + (output - self.starts[i]) / (self.starts[i + 1] - self.starts[i])
+        return self.margin + i + (output - self.starts[i]) / (self.starts[i + 1] - self.starts[i])
 
     def time(self, j: int) -> Fraction:
         """What output frame j shows, in source frames."""
-        return min(self.position(j + self.lead), Fraction(self.sources)) - self.lead
+        return min(self.position(j + self.lead), Fraction(self.margin + self.sources)) - self.lead
 
     def owner(self, time: Fraction) -> int:
         """The source frame that is on screen at a time."""
-        return min(max(math.floor(time + self.lead), 0), self.sources - 1)
+        return min(max(math.floor(time + self.lead), 0), self.total - 1)
 
     def locate(self, j: int) -> tuple[int, Fraction]:
         """The source frame that owns output frame j, and how far past its moment j falls, in its durations."""
-        time = self.time(j)
-        return self.owner(time), time - self.owner(time)
+        if (found := self._located.get(j)) is None:  # each frame is asked for a dozen times, and fractions are slow
+            if len(self._located) > _REMEMBERED:
+                self._located.clear()
+            owner = self.owner(time := self.time(j))
+            found = self._located[j] = owner, time - owner
+        return found
+
+    @cached_property
+    def _located(self) -> dict[int, tuple[int, Fraction]]:
+        return {}
 
     def exposure(self, j: int, shutter: Fraction) -> list[Sweep]:
         """Of output frame j, when its shutter is open for this share of a frame."""
@@ -83,7 +99,7 @@ class GivenTimes(Timeline):
         return len(self.times)
 
     def time(self, j: int) -> Fraction:
-        return Fraction(self.times[j]).limit_denominator(_FINEST)
+        return self.margin + Fraction(self.times[j]).limit_denominator(_FINEST)
 
     def exposure(self, j: int, shutter: Fraction) -> list[Sweep]:
         before, after, time, half = self._speed(j - 1), self._speed(j), self.time(j), shutter / 2

@@ -1,14 +1,13 @@
 """Each source frame's motion, for people to use."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import torch
 
 from .footage import Footage
-from .plan import MARGIN
+from .neighbours import Neighbourhood
 from .setup import Setup
-from .stream import Linked
 
 
 @dataclass(frozen=True)
@@ -19,14 +18,14 @@ class Vectors:
     backward: np.ndarray  # to the one before
 
 
-def refined(setup: Setup, footage: Footage, tile_size: int, i: int) -> Vectors:
+def refine_vectors(setup: Setup, footage: Footage, tile_size: int, i: int) -> Vectors:
     """The flow as a refiner leaves it. The rounds bend theirs to suit the picture, so the interpolator's is truer."""
-    whole, setup = footage.whole, replace(setup, rounds=0) if setup.model.interpolator else setup
-    fields = {step: torch.zeros(1, 2, whole.height, whole.width) for step in (1, -1)}
+    whole, refiner = footage.whole, (setup.model.interpolator or setup.model.restorer).refiner
+    maps = {step: torch.zeros(1, 2, whole.height, whole.width) for step in (1, -1)}
     for tile in whole.tiles(tile_size):
-        region = tile.grown(MARGIN, whole)
-        linked = Linked(setup, footage, region)
-        for step, field in fields.items():
+        region = tile.with_margin(setup.model.restorer.margin, whole)
+        around = Neighbourhood(setup, footage, footage.flows, region, refiner, 1, 1)
+        for step, motion in maps.items():
             if (j := footage.shots.neighbour(i, step)) is not None:
-                tile.crop(field).copy_(tile.within(region).crop(linked.link(i, j).flow))
-    return Vectors(fields[1][0].numpy(), fields[-1][0].numpy())
+                tile.crop(motion).copy_(tile.within(region).crop(around.flow(i, j).flow))
+    return Vectors(maps[1][0].numpy(), maps[-1][0].numpy())

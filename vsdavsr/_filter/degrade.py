@@ -18,7 +18,7 @@ def _exposure(count: int, shutter: float, centred: bool) -> dict[int, float]:
     return {k: overlap / (2 * half) for k, overlap in overlaps.items() if overlap > 1e-9}
 
 
-def degraded(
+def degrade_clip(
     clip: vs.VideoNode, scale: int, fps_factor: int, shutter: float, blur: float, sigma: float, align: str, seed: int
 ) -> vs.VideoNode:
     across, down = 1 << clip.format.subsampling_w, 1 << clip.format.subsampling_h

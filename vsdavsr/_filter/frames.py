@@ -40,11 +40,13 @@ def read(source: vs.VideoFrame, props: dict[str, Any], duration: Fraction = Frac
         duration,
         bool(props.get("_SceneChangePrev")),
         bool(props.get("_SceneChangeNext")),
+        bool(props.get("DAVSRMissing")),
+        props.get("_FieldBased") == 1,
     )
 
 
 def write(core: vs.Core, frame: Frame, format_: vs.VideoFormat, props: dict[str, Any]) -> vs.VideoFrame:
-    def made(format_: vs.VideoFormat, planes: tuple[np.ndarray, ...], props: dict[str, Any]) -> vs.VideoFrame:
+    def new_frame(format_: vs.VideoFormat, planes: tuple[np.ndarray, ...], props: dict[str, Any]) -> vs.VideoFrame:
         result = core.create_video_frame(format_, planes[0].shape[1], planes[0].shape[0])
         for index, plane in enumerate(planes):
             np.copyto(np.asarray(result[index]), plane)
@@ -52,5 +54,5 @@ def write(core: vs.Core, frame: Frame, format_: vs.VideoFormat, props: dict[str,
         return result
 
     if frame.alpha is not None:
-        props = props | {"_Alpha": made(props["_Alpha"].format, (frame.alpha,), dict(props["_Alpha"].props))}
-    return made(format_, frame.planes, props)
+        props = props | {"_Alpha": new_frame(props["_Alpha"].format, (frame.alpha,), dict(props["_Alpha"].props))}
+    return new_frame(format_, frame.planes, props)

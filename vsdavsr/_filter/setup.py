@@ -3,56 +3,39 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
-from functools import lru_cache
 from itertools import accumulate
-from pathlib import Path
 from statistics import median_low
 
-import torch
 import vapoursynth as vs
 
 from .._engine.frames import Region
 from .._engine.plan import plan
 from .._engine.restorer import Restorer
 from .._engine.setup import Setup
+from .._engine.strategy import Strategy, choose
 from .._engine.timeline import GivenTimes, Timeline
 from .._errors import InputError
-from .._files import locate_weights
-from .._hardware import choose_device, choose_precision
-from .._model.layers import Conv
-from .._model.weights import Model, load_model
-from .._ops import convolution
+from .._hardware import choose_device, is_device_failure, leave_device
 from .._options import MAX_FACTOR, MAX_OUTPUT_SIDE, MAX_SPEED, Options, exact_factor, refusal
+from .fallback import falls_back
+from .networks import place_networks
 from .props import duration
 from .size import output_size
+from .window import ENDLESS
 
 MAX_SOURCE_SIDE = 8192
-_ENDLESS = 2**27 - 1  # the length that mpv gives a stream whose end it does not know
+_LOOP_MARGIN = 240  # frames: more than any output frame reaches. Only those that are needed are read
 
 
-@lru_cache(maxsize=4)
-@torch.inference_mode(False)  # whatever the caller's mode: weights made in it have no version to cache by
-def _model(path: Path, version: tuple[int, int], device: torch.device, precision: str) -> tuple[Model, torch.dtype]:
-    """Cached, so that reloading a script is quick; `version` notices a file that has changed."""
-    model = load_model(str(path)).requires_grad_(False).to(device)
-    # On a CPU, our Winograd kernel in fp32 saves more multiplications than bf16 does.
-    own_kernels = precision == "auto" and device.type == "cpu" and model.size.format > 1 and convolution.built()
-    dtype = torch.float32 if own_kernels else choose_precision(precision, device)
-    if model.size.format == 1:  # its estimator works on DIS's flow
-        model.estimator.cpu()
-    # Flow and the estimates need fp32, and are little work.
-    for network in (model.restorer, model.interpolator):
-        for module in network.modules() if network else ():
-            if isinstance(module, Conv):
-                module.to(dtype)
-    return model, dtype
+def check_format(clip: vs.VideoNode, name: str) -> None:
+    if not clip.width or clip.format is None or clip.format.color_family == vs.UNDEFINED:
+        raise InputError(f"{name} must have one size and one format throughout: resize it first")
+    if clip.format.sample_type == vs.INTEGER and clip.format.bits_per_sample > 16:
+        raise InputError(f"{name} must have 8 to 16 bits, half or float, not {clip.format.name}")
 
 
 def _check_clip(clip: vs.VideoNode, scale: int) -> None:
-    if not clip.width or clip.format is None or clip.format.color_family == vs.UNDEFINED:
-        raise InputError("clip must have one size and one format throughout: resize it first")
-    if clip.format.sample_type == vs.INTEGER and clip.format.bits_per_sample > 16:
-        raise InputError(f"clip must have 8 to 16 bits, half or float, not {clip.format.name}")
+    check_format(clip, "clip")
     side = max(clip.width, clip.height)
     if side > MAX_SOURCE_SIDE or side * scale > MAX_OUTPUT_SIDE:
         raise InputError(
@@ -65,11 +48,11 @@ def _uneven_durations(clip: vs.VideoNode) -> list[Fraction] | None:
     """Every frame's duration, which means reading them all; or None if a few show the rate to be true."""
     if clip.fps:
         samples = sorted({(clip.num_frames - 1) * k // 4 for k in range(5)})
-        if clip.num_frames >= _ENDLESS or all(
+        if clip.num_frames >= ENDLESS or all(
             duration(clip.get_frame(i).props, clip.fps) == 1 / clip.fps for i in samples
         ):
             return None
-    elif clip.num_frames >= _ENDLESS:
+    elif clip.num_frames >= ENDLESS:
         raise InputError("fps_num needs a clip with a rate or an end: use std.AssumeFPS first, or give fps_factor")
     durations = [duration(frame.props, clip.fps) for frame in clip.frames(close=True)]
     if None in durations:
@@ -107,32 +90,42 @@ def _timeline(clip: vs.VideoNode, options: Options) -> tuple[Timeline, Fraction]
     return Timeline(clip.num_frames, factor, centred, starts), rate
 
 
-def _setup(clip: vs.VideoNode, options: Options) -> Setup:
+def make_setup(clip: vs.VideoNode, options: Options, strategy: Strategy | None = None) -> Setup:
     _check_clip(clip, options.scale or 1)
     scale = output_size(clip, options).scale
-    device, path = choose_device(options.device), locate_weights(options.model).resolve()
+    device = choose_device(options.device)
     try:
-        model, dtype = _model(path, (path.stat().st_mtime_ns, path.stat().st_size), device, options.precision)
-    except InputError as error:
-        raise InputError(f"{refusal('model', options.model)}: {error}") from error
-    if options.detail is not None and model.size.format == 1:
-        raise InputError(f"detail needs newer weights: those of {options.model} have format 1. Leave it out")
-    rounds = options.iterations or model.size.rounds
-    if rounds > model.size.rounds:
-        raise InputError(f"iterations must be 1 to {model.size.rounds} for this model, not {rounds}")
+        model, dtype, prior = place_networks(options, device)
+    except RuntimeError as error:
+        if device.type == "cpu" or not is_device_failure(error) or not falls_back.get():
+            raise
+        device = leave_device(device, error)
+        model, dtype, prior = place_networks(options, device)
+    for name in ("detail", "repair"):
+        if getattr(options, name) is not None and not model.config.compat.takes_detail:
+            raise InputError(
+                f"{name} needs newer weights: those of {options.model} have format {model.config.format}. Leave it out"
+            )
+    rounds = options.iterations or model.config.rounds
+    if rounds > model.config.rounds:
+        raise InputError(f"iterations must be 1 to {model.config.rounds} for this model, not {rounds}")
     if options.show[0] in "xz" and int(options.show[1:]) > rounds:
         raise InputError(f'{refusal("show", options.show)}: the last step is "x{rounds}"')
-    setup = Setup(model, options, rounds, device, dtype, scale, clip.width * clip.height)
-    return replace(setup, rounds=0) if setup.untouched and not options.iterations else setup
+    strategy = strategy or choose(model, options, clip.width, clip.height, scale, device)
+    return Setup(model, options, strategy, device, dtype, scale, prior)
 
 
 def automatic_tile(clip: vs.VideoNode, options: Options, memory_share: float) -> int:
     """The tile size that the filter would choose, with this share of the free memory."""
-    return plan(_setup(clip, options), Region(0, 0, clip.height, clip.width), None, memory_share=memory_share).tile
+    return plan(make_setup(clip, options), Region(0, 0, clip.height, clip.width), None, memory_share=memory_share).tile
 
 
-def prepare(clip: vs.VideoNode, options: Options) -> tuple[Restorer, Fraction]:
+def prepare(clip: vs.VideoNode, options: Options, strategy: Strategy | None = None) -> tuple[Restorer, Fraction]:
     """The restorer, and the output's rate."""
-    setup = _setup(clip, options)
+    setup = make_setup(clip, options, strategy)
     timeline, rate = _timeline(clip, options)
+    if options.loop:
+        if clip.num_frames >= ENDLESS:
+            raise InputError("loop needs a clip with an end")
+        timeline = replace(timeline, margin=_LOOP_MARGIN)
     return Restorer(setup, Region(0, 0, clip.height, clip.width), timeline), rate

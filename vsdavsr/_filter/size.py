@@ -48,7 +48,7 @@ def output_size(clip: vs.VideoNode, options: Options) -> Size:
     return Size(scale, width, height, zooms[1] / zooms[0] if len(zooms) == 2 else Fraction(1))
 
 
-def _planes_resized(clip: vs.VideoNode, size: Size, finish: str = "") -> vs.VideoNode:
+def _resize_planes(clip: vs.VideoNode, size: Size, finish: str = "") -> vs.VideoNode:
     """`finish` is the end of an expression for floats."""
     bare, format_ = clip.std.RemoveFrameProps(_COLOUR_TAGS), clip.format  # the resizer refuses some tags
     smallest = min(clip.width >> format_.subsampling_w, clip.height >> format_.subsampling_h)
@@ -63,16 +63,16 @@ def _planes_resized(clip: vs.VideoNode, size: Size, finish: str = "") -> vs.Vide
     return limited.resize.Point(format=format_).std.CopyFrameProps(clip)
 
 
-def resized(clip: vs.VideoNode, size: Size) -> vs.VideoNode:
+def resize_output(clip: vs.VideoNode, size: Size) -> vs.VideoNode:
     """With its `_Alpha`, which only a frame can tell of."""
     if (clip.width, clip.height) == (size.width, size.height):
         return clip
-    picture = _planes_resized(clip, size)
+    picture = _resize_planes(clip, size)
 
     @cache
     def with_alpha(format_id: int) -> vs.VideoNode:
         alpha = clip.std.BlankClip(format=format_id, keep=True).std.ModifyFrame(clip, lambda n, f: f.props["_Alpha"])
-        return picture.std.ClipToProp(_planes_resized(alpha, size, _EXACT_ALPHA))
+        return picture.std.ClipToProp(_resize_planes(alpha, size, _EXACT_ALPHA))
 
     def choose(n: int, f: vs.VideoFrame) -> vs.VideoNode:
         alpha = f.props.get("_Alpha")

@@ -5,6 +5,8 @@ from functools import partial
 import numpy as np
 import vapoursynth as vs
 
+from .._engine.frames import Frame
+from .._engine.restorer import Restorer
 from .._options import Options
 from . import frames, worker
 from .feed import Feed, Held
@@ -13,18 +15,18 @@ from .setup import prepare
 _FIELDS = 4
 
 
-class _Vectors(Feed):
+class _Vectors(Feed[Restorer]):
     """The four fields lie below one another in one frame, so that they are made together."""
 
-    def _make(self, n: int, held: dict[int, Held], format_: vs.VideoFormat) -> vs.VideoFrame:
-        motion = worker.run(n, partial(self._restorer.vectors, n, {i: item.frame for i, item in held.items()}))
+    def _make(self, n: int, held: dict[int, Held], guides: dict[int, Frame], format_: vs.VideoFormat) -> vs.VideoFrame:
+        motion = worker.run(n, partial(self._engine.vectors, n, {i: item.frame for i, item in held.items()}))
         fields = np.vstack([*motion.forward, *motion.backward])
         result = self._core.create_video_frame(format_, fields.shape[1], fields.shape[0])
         np.copyto(np.asarray(result[0]), fields)
         return result
 
 
-def vectors(clip: vs.VideoNode, options: Options) -> list[vs.VideoNode]:
+def vector_clips(clip: vs.VideoNode, options: Options) -> list[vs.VideoNode]:
     """GRAYS clips of each pixel's motion: x and y to the next frame, then to the one before. y runs down."""
     clip = frames.in_host_memory(clip)
     restorer = prepare(clip, options.model_copy(update={"scale": 1, "fps_factor": 1, "dedup": False}))[0]

@@ -1,4 +1,4 @@
-"""A stand-in for a CUDA device. Its tensors hold real data, and it counts the work, the transfers and the waits.
+"""A simulated CUDA device. Its tensors hold real data, and it counts the work, the transfers and the waits.
 
 It keeps CUDA's rules: devices do not mix, memory runs out, and a download that does not block arrives only with a wait.
 Our kernels run at their `portable` level, which is the code of CUDA's threads. It shows nothing of speed or of cuDNN.
@@ -20,20 +20,21 @@ import torch
 from torch import Tensor
 from torch.utils._python_dispatch import TorchDispatchMode
 
+from through_driver import STREAM
 from vsdavsr._filter import worker
-from vsdavsr._ops import dispatch, library
+from vsdavsr._ops import dispatch, driver, library
 
 aten = torch.ops.aten
 GIB = 2**30
 _CPU = torch.device("cpu")
-_STREAM = 0xC0DA  # the handle that our kernels must be given
 _STALE = 0x55  # the bytes of a download that has not arrived
 _MOVES = {aten.to, aten._to_copy}
 _CONVOLUTIONS = {aten.conv2d, aten.convolution}
 # These read values on the host, or give a result whose size depends on values.
 _READS = {aten.item, aten._local_scalar_dense, aten.is_nonzero, aten.equal, aten.allclose, aten.nonzero}
 
-needs_standin = pytest.mark.skipif(
+# A CPU build of torch refuses even to index a tensor that claims to be on CUDA. .ci/run checks that it has the other.
+needs_simulated_device = pytest.mark.skipif(
     not torch.backends.cuda.is_built() or torch.cuda.is_available(), reason="needs a CUDA build of torch, and no GPU"
 )
 
@@ -52,7 +53,10 @@ class OnCard(Tensor):
 
     @classmethod
     def __torch_dispatch__(cls, func, types, args=(), kwargs=None):
-        raise RuntimeError(f"{func} ran on a thread that the stand-in does not watch")
+        raise RuntimeError(f"{func} ran on a thread that the simulated device does not watch")
+
+    def untyped_storage(self):
+        return self.held.untyped_storage()
 
     def tolist(self):
         return self.cpu().tolist()
@@ -63,8 +67,9 @@ class OnCard(Tensor):
 
 @dataclass
 class Tally:
-    operations: int = 0  # calls that compute on the device; views, allocations and transfers are not among them
-    kernels: Counter = field(default_factory=Counter)  # those of them that are ours, by name
+    # Calls that compute on the device, where each launch of a tape is one. Views, allocations and transfers are not.
+    operations: int = 0
+    kernels: Counter = field(default_factory=Counter)  # those of them that are ours, by the first 8 letters of the name
     uploads: list = field(default_factory=list)  # the bytes of each
     downloads: list = field(default_factory=list)
     waits: Counter = field(default_factory=Counter)  # by cause and place
@@ -93,13 +98,33 @@ def _writes(func):
     return any(argument.alias_info and argument.alias_info.is_write for argument in func._schema.arguments)
 
 
-class Card:
-    """`total` is the memory that it reports. With a lower `limit`, another program takes the rest unannounced."""
+def _launches(tape):
+    words, at = tape.tolist(), 0
+    while at < len(words):
+        name, length, waits = words[at : at + 3]
+        at += length
+        if not waits:
+            yield name.to_bytes(8, "little").rstrip(b"\0").decode()
 
+
+class Card:
     def __init__(self):
-        self.tally, self.total, self.limit, self.used, self.peak = Tally(), 8 * GIB, math.inf, 0, 0
-        self._blocks, self._pinned = set(), {}
+        self.used, self._blocks, self._pinned = 0, set(), {}
         self._downloads, self._queued, self._lock = deque(), 0, threading.RLock()
+        self.reset()
+
+    def reset(self):
+        self.tally, self.peak, self.name, self.capability = Tally(), self.used, "Simulated RTX", (8, 6)
+        # `total` is the memory that it reports. With a lower `limit`, another program takes the rest unannounced.
+        self.total, self.limit = 8 * GIB, math.inf
+        # Like Windows' drivers, it may go on in system memory. `share` is torch's own limit, which holds even then.
+        self.spills, self.share = False, None
+        self.reserved = self.used  # what torch keeps for reuse counts too
+        self.largest_pinned = 0  # bytes
+        # What our kernels are given in the stream's place: a level of the CPU's, or STREAM for a fake driver.
+        self.target = library.LEVELS.index("portable")
+        self.has_kernels = True
+        self.fault = None  # is called with each operation on the device, its arguments and its result
 
     def counted(self):
         """The tally since the last call."""
@@ -118,17 +143,18 @@ class Card:
             until = self._queued
             return SimpleNamespace(synchronize=lambda: self.wait("event", until))
 
-        return SimpleNamespace(cuda_stream=_STREAM, record_event=record_event, synchronize=lambda: self.wait("stream"))
+        return SimpleNamespace(cuda_stream=STREAM, record_event=record_event, synchronize=lambda: self.wait("stream"))
 
     def _placed(self, held, device):
         storage = held.untyped_storage()
         if (block := storage._cdata) not in self._blocks:
-            if self.used + (size := storage.nbytes()) > min(self.total, self.limit):
+            room = min(math.inf if self.spills else self.total, self.limit, self.total * (self.share or math.inf))
+            if self.used + (size := storage.nbytes()) > room:
                 raise torch.OutOfMemoryError(f"CUDA out of memory. Tried to allocate {size} bytes")
             with self._lock:
                 self._blocks.add(block)
                 self.used += size
-                self.peak = max(self.peak, self.used)
+                self.peak, self.reserved = max(self.peak, self.used), max(self.reserved, self.used)
             weakref.finalize(storage, self._free, block, size)
         return OnCard(held, torch.device("cuda", device.index or 0))
 
@@ -139,6 +165,7 @@ class Card:
 
     def _pin(self, x):
         storage = x.untyped_storage()
+        self.largest_pinned = max(self.largest_pinned, storage.nbytes())
         self._pinned[storage._cdata] = range(storage.data_ptr(), storage.data_ptr() + storage.nbytes())
         weakref.finalize(storage, self._pinned.pop, storage._cdata)
         return x
@@ -186,7 +213,7 @@ class Card:
         devices = {x.device for x in tensors if isinstance(x, OnCard)}
         wanted = next((x for x in (*args, kwargs.get("device")) if isinstance(x, torch.device)), None)
         if op in (aten.pin_memory, aten._pin_memory):
-            return self._pin(args[0].clone())
+            return self._pin(torch.empty_strided(args[0].shape, args[0].stride(), dtype=args[0].dtype).copy_(args[0]))
         if op is aten.is_pinned:
             return self._is_pinned(args[0])
         if kwargs.get("pin_memory"):
@@ -199,6 +226,8 @@ class Card:
             return self._copy(*args, **kwargs)
         if op in _MOVES and (moved := self._move(func, args, kwargs)) is not None:
             return moved
+        if op is torch.ops.vsdavsr.replay:
+            tensors.pop(0)  # the host reads the tape
         strays = [x for x in tensors if not isinstance(x, OnCard) and (x.dim() or func.namespace != "aten")]
         if len(devices) > 1 or (devices and strays):
             raise RuntimeError(f"Expected all tensors to be on the same device, in {func}")
@@ -211,9 +240,11 @@ class Card:
         if op in (aten.conj, aten._conj):  # torch's lazy conjugate is switched off inside a dispatch mode
             func = aten.conj_physical.default
         if func.namespace == "vsdavsr":
-            assert args[-1] == _STREAM, f"{func} was not given the current stream"
-            args[-1] = library.LEVELS.index("portable")
-            self.tally.kernels[op.__name__] += 1
+            assert args[-1] == STREAM, f"{func} was not given the current stream"
+            args[-1] = self.target
+            names = list(_launches(args[0])) if op.__name__ == "replay" else [op.__name__[:8]]
+            self.tally.kernels.update(names)
+            self.tally.operations += len(names) - 1
         masked = op is aten.index and any(x.dtype == torch.bool for x in tensors[1:])
         if op in _READS or masked or (op is not aten.index and torch.Tag.dynamic_output_shape in func.tags):
             self.wait(op.__name__)
@@ -221,6 +252,8 @@ class Card:
             result = func(*_mapped(Tensor.float, args), **kwargs).to(args[0].dtype)
         else:
             result = func(*args, **kwargs)
+        if self.fault:
+            self.fault(func, args, result)
         inputs, used = {id(_held(x)): x for x in tensors}, len(self._blocks)
 
         def placed(x):
@@ -260,21 +293,28 @@ def _watching():
 def plugged_in():
     """Makes `device="cuda"` work, on this thread and on the filter's. It gives the Card."""
     card, run = _card, worker.run
-    card.tally, card.total, card.limit, card.peak = Tally(), 8 * GIB, math.inf, card.used
+    card.reset()
+    library.kernels()
     functions = {
         "_lazy_init": lambda: None,
         "current_stream": card.stream,
         "synchronize": lambda device=None: card.wait("device"),
-        "get_device_capability": lambda device=None: (8, 6),
-        "mem_get_info": lambda device=None: (card.total - card.used, card.total),
-        "memory_reserved": lambda device=None: card.used,
+        "get_device_capability": lambda device=None: card.capability,
+        "get_device_name": lambda device=None: card.name,
+        "mem_get_info": lambda device=None: (card.total - card.reserved, card.total),
+        "memory_reserved": lambda device=None: card.reserved,
         "memory_allocated": lambda device=None: card.used,
+        "max_memory_allocated": lambda device=None: card.peak,
+        "empty_cache": lambda: setattr(card, "reserved", card.used),
+        "get_per_process_memory_fraction": lambda device=None: card.share or 1.0,
+        "set_per_process_memory_fraction": lambda share, device=None: setattr(card, "share", share),
     }
     with pytest.MonkeyPatch.context() as patch:
         for name, function in functions.items():
             patch.setattr(torch.cuda, name, function)
         patch.setattr(torch.__future__, "_overwrite_module_params_on_conversion", True)
-        patch.setattr(dispatch, "kernels", lambda: replace(library.kernels(), cuda=True))
+        patch.setattr(dispatch, "kernels", lambda: replace(library.kernels(), cuda=card.has_kernels))
+        patch.setattr(driver, "problem", lambda ordinal: "")
         patch.setattr(worker, "run", lambda rank, job: run(rank, _watching()(job)))
         with _watching():
             yield card

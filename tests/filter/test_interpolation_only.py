@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import vapoursynth as vs
 
-from helpers import core, pan, props, psnr, raw, to_clip, video, view, yuv
-from vsdavsr._engine import footage, keys
+from helpers import core, pan, props, psnr, raw, to_clip, video, view, with_strategy, yuv
+from vsdavsr._engine.strategy import MotionSearch
 from vsdavsr._engine.stream import Stream
 
 NOTHING = {"scale": 1, "shutter": 0, "sigma": 0, "blur": 0}
@@ -26,25 +26,27 @@ def test_source_frames_come_through_to_the_bit(format_, arguments, own):
 
 @pytest.mark.parametrize("reduction", [1, 2, 4])
 def test_no_round_runs_and_motion_is_followed_at_any_reduction(monkeypatch, reduction):
-    monkeypatch.setattr(Stream, "key", None)
-    monkeypatch.setattr(footage, "_REDUCED_FROM", {1: (), 2: (0,), 4: (0, 0)}[reduction])
+    monkeypatch.setattr(Stream, "anchor", None)
     truth = np.array([view(0.9 * j, 0.3 * j, (40, 32))[:-1, :-3] for j in range(7)])
-    result = core.davsr.STVSR(to_clip(truth[::2]), **NOTHING, fps_factor=2, align="start")
+    result = with_strategy(
+        to_clip(truth[::2]), {"motion": MotionSearch(reduction, 0)}, **NOTHING, fps_factor=2, align="start"
+    )
     assert props(result[3], "DAVSRTile") == [0]
     made, blended = video(result[3])[0], (truth[2] + truth[4]) / 2
     assert psnr(made[16:-16, 16:-16], truth[3, 16:-16, 16:-16]) > psnr(blended, truth[3]) + 10
 
 
-def test_with_rounds_a_new_frame_is_the_mean_of_both_ways_to_make_it(monkeypatch):
+def test_with_rounds_a_new_frame_is_the_mean_of_both_ways_to_make_it():
     clip = to_clip([view(2.0 * j, 0.7 * j * j, (24, 16))[:-1, :-3] for j in range(4)])
 
-    def made(**arguments):
-        return video(core.davsr.STVSR(clip, **NOTHING, fps_factor=2, align="start", **arguments)[3])
+    def made(path=None, **arguments):
+        return video(
+            with_strategy(clip, {"path": path} if path else {}, **NOTHING, fps_factor=2, align="start", **arguments)[3]
+        )
 
     quick, both = made(), made(iterations=2)
-    assert psnr(made(iterations=2, model="fast"), both) > 25  # whose tail pads an odd side
-    monkeypatch.setattr(keys, "Seconded", keys.Streamed)
-    rounds = made(iterations=2)
+    assert psnr(made(iterations=2, model="fast"), both) > 25  # whose head pads an odd side
+    rounds = made("unrolled", iterations=2)
     assert psnr(rounds, quick) < 60
     assert psnr(both, (rounds + quick) / 2) > 70
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 
-class Nearby[T]:
+class FrameCache[T]:
     """Keeps the values of the frames nearest to the last one asked for.
 
     Unlike least-recently-used, this serves stepping backwards as well as it serves playing.
@@ -22,4 +22,5 @@ class Nearby[T]:
 
     def trim(self, frame: float, count: int) -> None:
         while len(self.values) > count:
-            del self.values[max(self.values, key=lambda key: abs(key[0] - frame))]
+            distances = [abs(key[0] - frame) for key in self.values]
+            del self.values[list(self.values)[distances.index(max(distances))]]

@@ -1,4 +1,4 @@
-"""Last touches to a picture: the views of `show`, and guards for black bars and for highlights."""
+"""Last touches to a picture, which keep black bars black and highlights from ringing."""
 
 from collections.abc import Sequence
 from functools import reduce
@@ -8,7 +8,6 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from .._model.resampling import rescale
 from .colour import rgb_range
 from .frames import Frame, Region
 
@@ -17,28 +16,12 @@ _NO_LIMIT = 1e3
 _HIGHLIGHT = 1.17  # 1.25 before the curve of colour.py: above what video overshoots to
 
 
-def _opaque(rgb: Tensor, scale: int) -> Tensor:
-    rgba = torch.cat([rgb, torch.ones_like(rgb.narrow(1, 0, 1))], 1)
-    return rescale(rgba.contiguous(memory_format=torch.channels_last), 1, scale)
-
-
-def residual_picture(residual: Tensor, scale: int) -> Tensor:
-    return _opaque(residual.narrow(1, 0, 3) + 0.5, scale)
-
-
-def flow_picture(flow: Tensor, scale: int) -> Tensor:
-    """Grey is still; the hue gives the direction, and 4 source pixels a frame is half saturated."""
-    x, y = flow.split(1, 1)
-    reach = 0.5 / ((x * x + y * y).sqrt() + 4)
-    return _opaque(0.5 + torch.cat([x, 0.866 * y - 0.5 * x, -0.866 * y - 0.5 * x], 1) * reach, scale)
-
-
 def has_highlights(frame: Frame) -> bool:
     """Whether `limit_rings` may have anything to do."""
     return frame.encoding.linear or (not frame.encoding.bits and rgb_range(frame) >= _HIGHLIGHT)
 
 
-def _dilated(x: Tensor, radius: int) -> Tensor:
+def _dilate(x: Tensor, radius: int) -> Tensor:
     """The greatest value within a square, by steps that double."""
     for dim in (2, 3):
         done, size = 0, x.shape[dim]
@@ -51,15 +34,15 @@ def _dilated(x: Tensor, radius: int) -> Tensor:
 
 
 def limit_rings(picture: Tensor, sources: Sequence[Tensor], radius: int, linear: bool) -> Tensor:
-    """Keeps a picture within the range of the source pixels around it, near highlights.
+    """Keeps a picture within the range of the source pixels around it, near highlights and values as far below zero.
 
     A tenth of a highlight's height is darker than black, and its overshoot grows exponentially.
     Scene-linear footage has the guard everywhere.
     """
     colours = [source.narrow(1, 0, 3) for source in sources]
-    low = -_dilated(-reduce(torch.minimum, colours), radius)
-    high = _dilated(reduce(torch.maximum, colours), radius)
-    slack = 0 if linear else _NO_LIMIT * (high.amax(1, keepdim=True) < _HIGHLIGHT)
+    low = -_dilate(-reduce(torch.minimum, colours), radius)
+    high = _dilate(reduce(torch.maximum, colours), radius)
+    slack = 0 if linear else _NO_LIMIT * (high.maximum(-low).amax(1, keepdim=True) < _HIGHLIGHT)
 
     def bound(values: Tensor, alpha: float) -> Tensor:
         return F.interpolate(F.pad(values, (0, 0, 0, 0, 0, 1), value=alpha), picture.shape[2:])

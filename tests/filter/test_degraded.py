@@ -46,11 +46,18 @@ def flicker(pictures):
     return np.abs(np.diff(pictures, axis=0)).mean()
 
 
-# H.264 all but freezes the grain, which leaves little to average. `fast` sees too few frames for that.
+# H.264 all but freezes the grain, which leaves little to average. `fast` sees too few frames for that, so it is
+# only held to what the model card admits.
 # In a short clip, the estimates are still settling.
 @pytest.mark.parametrize(
     ("model", "later", "length", "share"),
-    [("default", [NEW], 36, 0.85), ("default", [NEW], 12, 1), ("default", [], 12, 0.9), ("fast", [], 12, 0.9)],
+    [
+        ("default", [NEW], 36, 0.85),
+        ("default", [NEW], 12, 1),
+        ("default", [], 12, 0.9),
+        ("fast", [], 12, 0.9),
+        ("fast", [NEW], 12, 1.5),
+    ],
 )
 def test_a_still_scene_flickers_less_than_a_plain_resize(model, later, length, share, tmp_path):
     grain = np.random.default_rng(0).normal(0, 6 / 255, (length, 64, 96, 1))

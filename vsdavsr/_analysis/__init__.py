@@ -1,0 +1,1 @@
+"""What the pictures themselves say of footage. It works on numpy arrays, and never loads torch."""

@@ -1,0 +1,1 @@
+"""Other people's networks, which draw the fine detail that the argument `prior` adds."""
