@@ -1,15 +1,18 @@
 """The editor without its window: changes, undo, the clipboard, layout and what is viewed."""
 
-from itertools import combinations
+import random
+from itertools import combinations, pairwise
 from pathlib import Path
 
 import pytest
 
 from helpers import ROOT
 from vsdavsr._errors import InputError
+from vsdavsr_nodes import load
 from vsdavsr_nodes._editor.document import Document
 from vsdavsr_nodes._editor.entries import Point, entries_in, faults
-from vsdavsr_nodes._editor.placing import SIZE
+from vsdavsr_nodes._editor.placing import SIZE, nodes_on
+from vsdavsr_nodes._editor.routing import Rect, route
 from vsdavsr_nodes._editor.storage import Stored
 from vsdavsr_nodes._editor.watching import Watch
 from vsdavsr_nodes._graph.text import parse
@@ -152,12 +155,40 @@ def test_each_fault_marks_its_own_node():
 
 def test_what_is_viewed_and_compared(document):
     watch = Watch()
-    assert watch.shown(document.entries) == ["Up"]
+    assert watch.shown_nodes(document.entries) == ["Up"]
     watch.comparison = "wipe"
-    assert watch.shown(document.entries) == ["Read1", "Up"]
+    assert watch.shown_nodes(document.entries) == ["Read1", "Up"]
+    assert watch.captions(document.entries) == ["Before: Read1", "After: Up"]
     watch.turn_to(document.entries, 4)
     document.view("Write1", 4, "View")
-    assert watch.shown(document.entries) == ["Up", "Write1"]
+    assert watch.shown_nodes(document.entries) == ["Up", "Write1"]
     document.connect(("View", 0, ""), ("View", 1, ""))
     assert watch.inputs(document.entries) == {4: "Write1"}
-    assert watch.shown(document.entries) == ["Read1", "Write1"]
+    assert watch.shown_nodes(document.entries) == ["Read1", "Write1"]
+
+
+def test_a_backdrop_holds_its_nodes_through_a_new_layout_and_a_dot_changes_no_picture(tmp_path, card):
+    document = Stored(folder=tmp_path)
+    chain = [document.add("Read", HERE, file=card.name)]
+    for kind in ("Reformat", "Dot", "Viewer"):
+        chain.append(document.add(kind, HERE, chain[-1:]))
+    document.move({name: Point(900, 300 * row) for row, name in enumerate(chain)})
+    backdrop = document.add("Backdrop", HERE, chain[1:3])
+    assert nodes_on(document.entries, backdrop) == chain[1:3]
+    document.arrange()
+    assert nodes_on(document.entries, backdrop) == chain[1:3]
+    document.save(tmp_path / "g.yaml")
+    graph = load(tmp_path / "g.yaml")
+    assert graph.clip("Dot1") is graph.clip("Reformat1")
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_pipes_go_round_nodes(seed):
+    cells = random.Random(seed).sample([(190 * column, 80 * row) for column in range(4) for row in range(6)], 14)
+    nodes = [Rect(x, y, x + SIZE.x, y + SIZE.y) for x, y in cells]
+    start, end = (nodes[0].left + 70, nodes[0].bottom + 4), (nodes[1].left + 70, nodes[1].top - 4)
+    path = route(start, end, nodes)
+    assert (path[0], path[-1]) == (start, end)
+    spots = [(a + (c - a) * t / 200, b + (d - b) * t / 200) for (a, b), (c, d) in pairwise(path) for t in range(200)]
+    assert not any(left < x < right and top < y < bottom for x, y in spots for left, top, right, bottom in nodes)
+    assert route(start, (start[0], start[1] + 30), nodes) == [start, (start[0], start[1] + 30)]

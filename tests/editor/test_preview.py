@@ -1,22 +1,18 @@
 """What the editor builds, shows in its panels, and renders."""
 
-import time
 from enum import Enum
-from pathlib import Path
 
 import pytest
 from pydantic import Field
 
-from helpers import checksums, make
-from vsdavsr._errors import InputError
+from helpers import make
 from vsdavsr_nodes import Node
 from vsdavsr_nodes._editor.document import Document
 from vsdavsr_nodes._editor.entries import Entry, Point, faults
-from vsdavsr_nodes._editor.keys import as_knobs, keys_of, moved
-from vsdavsr_nodes._editor.knobs import Scale, knobs_of
-from vsdavsr_nodes._editor.preview import Builder, compared, estimates, frame_failure, index_at, moment_of
-from vsdavsr_nodes._editor.rendering import Render, standing, writes_among
-from vsdavsr_nodes._for_commands import Policy
+from vsdavsr_nodes._editor.keys import as_knobs, keys_of, move_key
+from vsdavsr_nodes._editor.knobs import knobs_of
+from vsdavsr_nodes._editor.preview import Builder, compare_shots, frame_failure, index_at, moment_of, read_estimates
+from vsdavsr_nodes._editor.slider_scale import Scale
 from vsdavsr_nodes._graph.registry import node_classes
 
 
@@ -66,7 +62,7 @@ def test_a_frame_that_fails_is_blamed_on_its_node(document):
     make(document.folder / "f.%02d.png", codec=())
     document.set_knobs("Read1", {"file": "f.##.png"})
     built = build(document)
-    (document.folder / "f.05.png").write_bytes(b"")
+    make(document.folder / "f.05.png", "testsrc2=s=32x32", "-frames:v", 1, codec=())  # a damaged one would be restored
     failures = [frame_failure(document.entries, built, "Side", moment_of(built.shots["Side"], i)) for i in (3, 4)]
     assert failures[0] is None
     assert failures[1].name == "Read1"
@@ -77,9 +73,19 @@ def test_views_of_one_moment(document):
     shots = build(document).shots
     moment = moment_of(shots["Up"], 16)
     assert (index_at(shots["Read1"], moment), index_at(shots["Up"], moment)) == (5, 16)
-    assert [compared(shots["Small"], shots["Up"], how, 0.5).clip.width for how in ("wipe", "side by side")] == [96, 192]
-    values = estimates(shots["Up"], moment)
-    assert (values.keys(), values["shutter"]) == ({"shutter", "sigma", "blur"}, 90)
+    assert [compare_shots(shots["Small"], shots["Up"], how, 0.5).clip.width for how in ("wipe", "side by side")] == [
+        96,
+        192,
+    ]
+    values = read_estimates(shots["Up"], moment)
+    assert (values.keys(), values["shutter"]) == ({"shutter", "sigma", "blur", "repair"}, 90)
+
+
+def test_before_and_after_have_one_shape_where_pixels_are_made_square(document):
+    document.set_knobs("Up", {"scale": None, "width": "160", "height": "64"})
+    shots = build(document).shots
+    both = compare_shots(shots["Small"], shots["Up"], "side by side", 0.5, same_shape=True)
+    assert (both.clip.width, both.clip.height) == (320, 64)
 
 
 def test_a_constant_speed_turns_into_keys(document):
@@ -87,8 +93,8 @@ def test_a_constant_speed_turns_into_keys(document):
     shots, node = build(document).shots, document.entries[name].node
     keys = keys_of(node, shots["Side"], shots[name])
     assert keys == {1: 12, 24: 1}
-    _, keys = moved(keys, 9, 9.2, 6.5, shots["Side"])
-    number, keys = moved(keys, 24, 3, 99, shots["Side"])  # past its neighbour, and past the input's end
+    _, keys = move_key(keys, 9, 9.2, 6.5, shots["Side"])
+    number, keys = move_key(keys, 24, 3, 99, shots["Side"])  # past its neighbour, and past the input's end
     document.set_knobs(name, as_knobs(keys, node))
     assert (number, document.entries[name].node.frame) == (10, {1: 12, 9: 6.5, 10: 12})
     assert build(document).shots[name].clip.num_frames == 10
@@ -135,35 +141,7 @@ def test_each_default_that_a_panel_shows_can_be_typed(kind):
 def test_a_slider_gives_round_values_that_its_knob_takes(kind, name, value):
     entry = Entry(kind, inputs=("A",) * node_classes()[kind].arity[0])
     scale = next(knob.scale for knob in knobs_of(entry) if knob.name == name)
-    low, high, at = map(scale.steps, (scale.low, scale.high, value))
+    low, high, at = map(scale.position, (scale.low, scale.high, value))
     assert float(scale.text(at)) == value
     assert 0.2 < (at - low) / (high - low) < 0.8
     assert all(isinstance(entry.with_knobs(**{name: scale.text(end)}).node, Node) for end in (low, high))
-
-
-def finished(render, cancel_after=None):
-    while (status := render.poll()).state == "running":
-        if cancel_after and status.done > cancel_after:
-            render.cancel()
-        time.sleep(0.005)
-    return status
-
-
-@pytest.mark.slow
-def test_a_cancelled_render_resumes_after_a_node_has_moved(document):
-    make(document.folder / "card.mkv", "testsrc2=s=96x64:r=24:d=20")
-    document.connect(("Write1", 0, "Side"))
-    document.set_knobs("Up", {"scale": "wrong"})
-    document.set_knobs("Side", {"scale": "3"})
-    folder, names = document.folder, writes_among(document.entries, ["Side"])
-    assert standing(document.entries, folder, "Write1") == "new"
-    status = finished(Render(document.entries, folder, names, Policy(part_frames=12)), cancel_after=13)
-    assert (status.state, standing(document.entries, folder, "Write1")) == ("cancelled", "unfinished")
-    document.move({"Side": Point(300, 7)})
-    status = finished(Render(document.entries, folder, names, Policy(resume=True)))
-    assert (status.state, status.done, status.messages[0].split()[0]) == ("done", 480, "resuming")
-    assert (len(checksums(Path(folder, "out.mkv"))), standing(document.entries, folder, "Write1")) == (480, "exists")
-    document.undo()
-    document.connect(("Write1", 0, "Up"))
-    with pytest.raises(InputError, match="Up: knob scale"):
-        writes_among(document.entries, [])

@@ -8,10 +8,12 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from helpers import ROOT
+from helpers import ROOT, ffmpeg
 from vsdavsr._errors import InputError
 from vsdavsr_nodes import load
+from vsdavsr_nodes._editor.autosave import Autosave, find_autosaved
 from vsdavsr_nodes._editor.entries import Point
+from vsdavsr_nodes._editor.starter import advise_graph, build_graph
 from vsdavsr_nodes._editor.storage import Stored, clips_at
 
 TEXT = """\
@@ -164,22 +166,47 @@ def test_a_failed_save_loses_nothing_and_a_foreign_change_is_noticed(tmp_path):
 @pytest.mark.parametrize(
     ("name", "read", "write"),
     [
-        ("a.mp4", "a.mp4", "a_restored.mp4"),
-        ("a.vob", "a.vob", "a_restored.mkv"),
-        ("shot.0012.exr", "shot.####.exr", "shot_restored.####.exr"),
-        ("shot.%04d.exr", "shot.%04d.exr", "shot_restored.####.exr"),
-        ("IMG_7.png", "IMG_7.png", "IMG_7_restored.####.png"),
+        ("a.mp4", "a.mp4", "a.restored.mp4"),
+        ("a.vob", "a.vob", "a.restored.mp4"),
+        ("shot.0012.exr", "shot.####.exr", "shot.####.restored.exr"),
+        ("shot.%04d.exr", "shot.%04d.exr", "shot.####.restored.exr"),
+        ("take #2 100%d.jpg", "take #2 100%d.jpg", "take <#>2 100<%>d.restored.png"),
+        ("IMG_7.png", "IMG_7.png", "IMG_7.restored.png"),
     ],
 )
 def test_footage_starts_as_a_graph(tmp_path, name, read, write):
-    for file in ("a.mp4", "a.vob", "shot.0011.exr", "shot.0012.exr", "IMG_7.png"):
+    for file in ("a.mp4", "a.vob", "shot.0011.exr", "shot.0012.exr", "IMG_7.png", "take #2 100%d.jpg"):
         (tmp_path / file).touch()
-    Stored.open(tmp_path / name).save(tmp_path / "g.yaml")
+    clip = Stored.open(tmp_path / name).footage
+    Stored.for_footage(clip, build_graph(clip)).save(tmp_path / "g.yaml")
     nodes = load(tmp_path / "g.yaml").nodes
     assert [type(node).__name__ for node in nodes.values()] == ["Read", "STVSR", "Write", "Viewer"]
     assert (nodes["Read1"].file, nodes["Write1"].file) == (read, write)
     with pytest.warns(match="passed over"):
         assert [clip.name for clip in clips_at(tmp_path)] == ["a.mp4", "a.vob", "shot.####.exr"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "source", "chosen"),
+    [
+        ("[a] #1.avi", "testsrc2=s=192x96:r=50:d=1,pad=192:144:0:24,setsar=16/15,interlace", "deinterlace"),
+        ("spin.gif", "testsrc2=s=64x48:r=10:d=1", "loop"),
+    ],
+)
+def test_footage_gets_the_graph_that_restore_saves(davsr, tmp_path, name, source, chosen):
+    clip = tmp_path / name
+    ffmpeg("-f", "lavfi", "-i", source, "-q:v", 2, clip)
+    said = davsr("restore", name, "--dry-run", "--save-graph", "theirs.yaml").err
+    entries, reasons = advise_graph(clip)
+    Stored.for_footage(clip, entries).save(tmp_path / "ours.yaml")
+    ours, theirs = (
+        [node.model_dump(exclude={"inputs"}) for node in load(file).nodes.values()]
+        for file in ("ours.yaml", "theirs.yaml")
+    )
+    assert ours[:3] == theirs
+    assert any(knobs.get(chosen) for knobs in ours)
+    assert all(reason in said for reason in reasons if "Prior menu" not in reason)
 
 
 @pytest.mark.parametrize(
@@ -188,3 +215,46 @@ def test_footage_starts_as_a_graph(tmp_path, name, read, write):
 def test_the_command_refuses_what_it_cannot_open(davsr, name, message):
     Path("bad.yaml").write_text("nodes: {a: [}")
     assert message in davsr("edit", name, status=2).err
+
+
+@pytest.mark.parametrize("name", ["film.mov", "other.MKV", "link.yaml", "reel", "notes.yaml", "plates"])
+def test_saving_destroys_no_file(tmp_path, name):
+    document = opened(tmp_path, TEXT.replace("plates/a.####.exr, first: 0101", "reel, first: wrong"))
+    for file in ("film.mov", "other.MKV", "reel", "notes.yaml"):
+        (tmp_path / file).write_text("precious: yes")
+    (tmp_path / "link.yaml").symlink_to("reel")
+    (tmp_path / "plates").mkdir()
+    before = {path: path.is_file() and path.read_bytes() for path in tmp_path.iterdir()}
+    with pytest.raises(InputError):
+        document.save(tmp_path / name, overwrite=name != "notes.yaml")
+    assert {path: path.is_file() and path.read_bytes() for path in tmp_path.iterdir()} == before
+    assert document.path == tmp_path / "g.yaml"
+
+
+def test_an_autosave_is_offered_only_once_its_editor_has_gone(tmp_path):
+    document, autosave = opened(tmp_path), Autosave()
+    document.set_knobs("Up", {"scale": "wrong"})
+    autosave.update(document)
+    assert find_autosaved() == []
+    del autosave
+    (autosaved,) = find_autosaved()
+    autosaved.file.with_name("damaged.json").write_text('{"version": 1, "text"')
+    back = find_autosaved()[0].document
+    assert (described(back), back.path, back.modified) == (described(document), document.path, True)
+    assert not back.changed_on_disk()
+    document.path.write_text(TEXT + "# more\n")
+    assert back.changed_on_disk()
+    back.save(back.path)
+    assert back.path.read_text() == TEXT.replace("SCALE: 2", "scale: wrong")
+    autosaved.discard()
+    assert find_autosaved() == []
+
+
+def test_an_autosave_of_version_1_opens(tmp_path):
+    folder = tmp_path / ".state/vsdavsr/autosave"
+    folder.mkdir(parents=True)
+    text = "version: 1\\nnodes:\\n  Up: {class: STVSR, scale: 3}\\n"
+    rest = '"folder": "/job", "path": null, "footage": "/job/a.mov", "on_disk": null'
+    (folder / "0123456789abcdef.json").write_text(f'{{"version": 1, "text": "{text}", {rest}}}')
+    document = find_autosaved()[0].document
+    assert (document.entries["Up"].knobs, document.subject) == ({"scale": "3"}, Path("/job/a.mov"))

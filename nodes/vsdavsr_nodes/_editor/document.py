@@ -15,8 +15,8 @@ from .._graph.rewrite import fresh
 from .._graph.schema import MAX_NODES
 from .._graph.text import parse
 from .._node import Context
-from .entries import Entries, Entry, Point, Port, entries_in, upstream, within_reach
-from .placing import below, free_place, laid_out, with_room_at
+from .entries import Entries, Entry, Point, Port, clamp_place, entries_in, upstream
+from .placing import below, enclose, free_place, lay_out, make_room_at, nodes_on
 
 ENDS = ("Write", "Viewer")  # classes that branch off a stream, and do not join it
 
@@ -24,7 +24,7 @@ ENDS = ("Write", "Viewer")  # classes that branch off a stream, and do not join 
 class Document:
     def __init__(self, entries: Entries | None = None, folder: Path = Path()) -> None:
         """Relative paths in knobs start from `folder`."""
-        self.entries: Entries = laid_out(entries or {})
+        self.entries: Entries = lay_out(entries or {})
         self.folder = folder.absolute()
         self.changed: Callable[[], None] = lambda: None
         self.past: list[Entries] = []
@@ -74,26 +74,34 @@ class Document:
         return path.relative_to(self.folder).as_posix() if path.is_relative_to(self.folder) else str(path)
 
     def add(self, kind: str, place: Point, after: Sequence[str] = (), **knobs: Any) -> str:
-        """A new node, fed by the nodes `after`. Below a single one it joins the stream, as in Nuke."""
-        name, entry, entries = _numbered(kind, self.entries), Entry(kind, knobs), self.entries
+        """A new node, fed by the nodes `after`. Below a single one it joins the stream, as in Nuke.
+
+        A Backdrop is put round those nodes instead.
+        """
+        name, entry, entries = _unique_name(kind, self.entries), Entry(kind, knobs), self.entries
+        if kind == "Backdrop":
+            self._update({name: enclose(replace(entry, place=place), (entries[other] for other in after))})
+            return name
         after = after[: entry.node_class.arity[1] if entry.node_class else 0]
         if after:
             place = max((below(entries[source]) for source in after), key=lambda point: point.y)
         if len(after) == 1 and kind not in ENDS:
-            entries = with_room_at(entries, place, after[0])
-            entries = _relinked(entries, lambda source: name if source == after[0] else source)
+            entries = make_room_at(entries, place, after[0])
+            entries = _relink_all(entries, lambda source: name if source == after[0] else source)
         self._commit({**entries, name: replace(entry, inputs=tuple(after), place=free_place(entries, place))})
         return name
 
     def delete(self, names: Collection[str]) -> None:
         """What a deleted node fed takes its first input."""
 
-        def heir(source: str) -> str:
+        def replacement(source: str) -> str:
             for _ in names:
                 source = self.entries[source].links.get(0, "") if source in names else source
             return "" if source in names else source
 
-        self._commit(_relinked({name: entry for name, entry in self.entries.items() if name not in names}, heir))
+        self._commit(
+            _relink_all({name: entry for name, entry in self.entries.items() if name not in names}, replacement)
+        )
 
     def connect(self, *links: tuple[str, Port, str]) -> None:
         """Gives ports of nodes their sources, all at once. An empty source disconnects."""
@@ -123,14 +131,18 @@ class Document:
         self._update({name: replace(self.entries[name], place=place) for name, place in places.items()})
 
     def arrange(self) -> None:
-        self._commit(laid_out({name: replace(entry, place=None) for name, entry in self.entries.items()}))
+        """Each Backdrop follows its nodes."""
+        entries = lay_out({name: replace(entry, place=None) for name, entry in self.entries.items()})
+        for name in (name for name, entry in self.entries.items() if entry.kind == "Backdrop"):
+            entries[name] = enclose(entries[name], (entries[other] for other in nodes_on(self.entries, name)))
+        self._commit(entries)
 
     def rename(self, old: str, new: str) -> None:
         if not new or new != new.strip() or not new.isprintable() or new == "<<" or "," in new:
             raise InputError(f"{new!r} cannot be the name of a node")
         if match(new, self.entries.keys() - {old}):
             raise InputError(f"there is a node {new} already")
-        entries = _relinked(self.entries, lambda source: new if source == old else source)
+        entries = _relink_all(self.entries, lambda source: new if source == old else source)
         self._commit({new if name == old else name: entry for name, entry in entries.items()})
 
     def view(self, name: str, slot: int, viewer: str | None = None) -> str:
@@ -146,33 +158,33 @@ class Document:
         return fresh(
             {
                 name: entry.with_paths(lambda file: str(Context(self.folder).path(file))).data()
-                for name, entry in _relinked(chosen, lambda source: source if source in names else "").items()
+                for name, entry in _relink_all(chosen, lambda source: source if source in names else "").items()
             }
         )
 
     def paste(self, text: str, place: Point, after: str | None = None) -> list[str]:
         """Adds the nodes of a graph file, the first that lacks an input being fed by `after`. Returns their names."""
-        pasted, names = laid_out(entries_in(parse(text))), dict[str, str]()
+        pasted, names = lay_out(entries_in(parse(text))), dict[str, str]()
         for name in pasted:
             taken = [*self.entries, *names.values()]
-            names[name] = _numbered(name, taken) if match(name, taken) else name
+            names[name] = _unique_name(name, taken) if match(name, taken) else name
         places = {name: entry.place or place for name, entry in pasted.items()}
         top = min(places.values(), key=lambda point: point.y, default=place)
         place = free_place(self.entries, below(self.entries[after]) if after else place)
         new = {}
-        for name, entry in _relinked(pasted, lambda source: names.get(source, "")).items():
+        for name, entry in _relink_all(pasted, lambda source: names.get(source, "")).items():
             if after and 0 in entry.ports and 0 not in entry.links:
                 entry, after = entry.with_links(entry.links | {0: after}), None
-            moved = within_reach(places[name].x - top.x + place.x, places[name].y - top.y + place.y)
+            moved = clamp_place(places[name].x - top.x + place.x, places[name].y - top.y + place.y)
             new[names[name]] = replace(entry, place=moved, origin=None).with_paths(lambda f: self.path_text(Path(f)))
         self._update(new)
         return list(new)
 
 
-def _relinked(entries: Entries, source_for: Callable[[str], str]) -> dict[str, Entry]:
-    return {name: entry.relinked(source_for) for name, entry in entries.items()}
+def _relink_all(entries: Entries, source_for: Callable[[str], str]) -> dict[str, Entry]:
+    return {name: entry.relink(source_for) for name, entry in entries.items()}
 
 
-def _numbered(name: str, taken: Iterable[str]) -> str:
+def _unique_name(name: str, taken: Iterable[str]) -> str:
     stem, folded = re.sub(r"\d{1,9}$", "", name), {other.casefold() for other in taken}
     return next(f"{stem}{n}" for n in itertools.count(1) if f"{stem}{n}".casefold() not in folded)

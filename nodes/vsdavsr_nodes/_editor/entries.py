@@ -1,22 +1,27 @@
 """Nodes as the editor holds them: as they were typed, whether right or wrong."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
-from vsdavsr._for_nodes import SHIPPED, InputError
+from pydantic.fields import FieldInfo
+
+from vsdavsr._for_nodes import NAMED_PRIORS, SHIPPED, InputError
 
 from .._graph.compiler import LONGEST_CHAIN, one_line
 from .._graph.registry import BUILT_IN, match, node_classes
 from .._graph.schema import PLACE, described_in, make_node
 from .._node import FARTHEST, Node
-from .._nodes.restore import STVSR
+from .labels import Wording, wording
 
-Port = int | Literal["mask"]
+Port = int | str  # the index of an input, or the name of a knob that names a node
+# The knobs that take a path, and the names that they take in its place.
+_NAMES: dict[str, Collection[str]] = {"file": (), "model": SHIPPED, "prior": NAMED_PRIORS}
+_SIDE_PORTS = ("guide", "mask")
 _PORT_NAMES = {"Merge": "BA", "Wipe": "AB"}
 
 
@@ -43,12 +48,36 @@ class Entry:
         return node_classes().get(self.kind)
 
     @property
+    def fields(self) -> Mapping[str, FieldInfo]:
+        """The declarations of its knobs."""
+        fields: Mapping[str, FieldInfo] = (self.node_class or Node).model_fields
+        return fields
+
+    @property
     def runs_the_model(self) -> bool:
-        return self.node_class in BUILT_IN and "model" in (self.node_class or Node).model_fields
+        return self.kind in ("STVSR", "Retime", "VectorGenerator")
+
+    @property
+    def has_output(self) -> bool:
+        return self.kind not in ("Viewer", "Backdrop")
+
+    def wording(self, knob: str) -> Wording:
+        return wording(self.kind if self.node_class in BUILT_IN else None, knob)
+
+    def help(self, knob: str) -> str:
+        return self.wording(knob).help or self.fields[knob].description or ""
+
+    def is_on(self, knob: str) -> bool:
+        return is_on(self.knobs.get(knob))
 
     @property
     def disabled(self) -> bool:
-        return is_on(self.knobs.get("disable"))
+        return self.is_on("disable")
+
+    @property
+    def side_ports(self) -> list[str]:
+        ours = self.node_class is not None and issubclass(self.node_class, BUILT_IN)
+        return [knob for knob in _SIDE_PORTS if ours and knob in self.fields]
 
     @property
     def ports(self) -> dict[Port, str]:
@@ -59,35 +88,38 @@ class Entry:
         numbers = [str(first + index) if most != 1 else "" for index in range(int(count))]
         labels: dict[Port, str] = dict(enumerate(numbers))
         labels.update(enumerate(_PORT_NAMES.get(self.kind, "")))
-        return labels | {"mask": "mask"} if self.node_class and issubclass(self.node_class, STVSR) else labels
+        return {**labels, **{port: port for port in self.side_ports}}
 
     @property
     def links(self) -> dict[Port, str]:
         """The source of each port that has one."""
         links: dict[Port, Any] = dict(enumerate(self.inputs))
-        if "mask" in self.ports:
-            links["mask"] = self.knobs.get("mask")
+        links.update({port: self.knobs.get(port) for port in self.side_ports})
         return {port: source for port, source in links.items() if source and isinstance(source, str)}
 
-    def with_paths(self, change: Callable[[str], str]) -> Self:
-        """With each path changed that starts from the graph's folder."""
+    @property
+    def paths(self) -> dict[str, str]:
+        """The knobs that hold a path."""
         texts = {knob: v for knob, v in self.knobs.items() if isinstance(v, str) and self.node_class in BUILT_IN}
-        paths = {knob: v for knob, v in texts.items() if knob == "file" or (knob == "model" and v not in SHIPPED)}
-        return self.with_knobs(**{knob: change(path) for knob, path in paths.items()}) if paths else self
+        return {knob: text for knob, text in texts.items() if knob in _NAMES and text not in _NAMES[knob]}
+
+    def with_paths(self, change: Callable[[str], str]) -> Self:
+        return self.with_knobs(**{knob: change(path) for knob, path in self.paths.items()}) if self.paths else self
 
     def with_knobs(self, /, **values: Any) -> Self:
         """None takes a knob back to its default."""
         return replace(self, knobs={knob: v for knob, v in {**self.knobs, **values}.items() if v is not None})
 
     def with_links(self, links: Mapping[Port, str]) -> Self:
-        inputs = [links.get(i, "") for i in range(max((p for p in links if p != "mask" and links[p]), default=-1) + 1)]
+        last = max((port for port, source in links.items() if isinstance(port, int) and source), default=-1)
+        inputs = [links.get(index, "") for index in range(last + 1)]
         # Gaps close in a list of inputs. A Viewer's stay, since each has its key.
         if self.kind != "Viewer" and self.node_class and self.node_class.arity[1] is None:
             inputs = list(filter(None, inputs))
         entry = replace(self, inputs=tuple(inputs))
-        return entry.with_knobs(mask=links.get("mask") or None) if "mask" in self.ports else entry
+        return entry.with_knobs(**{port: links.get(port) or None for port in self.side_ports})
 
-    def relinked(self, source_for: Callable[[str], str]) -> Self:
+    def relink(self, source_for: Callable[[str], str]) -> Self:
         links = {port: source_for(source) for port, source in self.links.items()}
         return self if links == self.links else self.with_links(links)
 
@@ -100,7 +132,7 @@ class Entry:
 
     @cached_property
     def node(self) -> Node | str:
-        """Or else why there is none. It leaves out what changes no picture, so equal nodes give equal pictures."""
+        """The node, or the reason why it cannot be made. Place and label are left out, as they change no picture."""
         fewest, most = self.node_class.arity if self.node_class else (0, None)
         needed = 0 if self.kind == "Viewer" and self.links else max(fewest, len(self.inputs))
         if open_ports := [port for port in range(needed) if port not in self.links]:
@@ -128,7 +160,7 @@ def _entry(name: str, data: Any) -> Entry:
     if key is None or not isinstance(data[key], str):
         raise InputError(f"node {name}: it needs a class, as in {{class: Read, file: in.mp4}}")
     entry = Entry(match(data[key], node_classes()) or data[key], origin=name)
-    known = ["input", *(entry.node_class or Node).model_fields]
+    known = ["input", *entry.fields]
     knobs = {match(knob, known) or knob: value for knob, value in data.items() if knob != key}
     if len(knobs) < len(data) - 1 or None not in (knobs.get("input"), knobs.get("inputs")):
         raise InputError(f"node {name}: a knob is given twice")
@@ -139,11 +171,11 @@ def _entry(name: str, data: Any) -> Entry:
     place = None
     if _takes_a_place(entry.node_class):
         with suppress(TypeError, ValueError, OverflowError):  # then it is laid out anew
-            place = within_reach(*[float(value) for value in [knobs.pop(knob, None) for knob in PLACE]])
+            place = clamp_place(*[float(value) for value in [knobs.pop(knob, None) for knob in PLACE]])
     return replace(entry, inputs=tuple(source or "" for source in inputs), place=place).with_knobs(**knobs)
 
 
-def within_reach(x: float, y: float) -> Point:
+def clamp_place(x: float, y: float) -> Point:
     return Point(*(min(max(round(value), -FARTHEST), FARTHEST) for value in (x, y)))
 
 
@@ -152,7 +184,7 @@ def entries_in(data: Any) -> dict[str, Entry]:
     entries = {name: _entry(name, described) for name, described in described_in(data).items()}
     spelled = {name.casefold(): name for name in entries}
     return {
-        name: entry.relinked(lambda source: source if source in entries else spelled.get(source.casefold(), source))
+        name: entry.relink(lambda source: source if source in entries else spelled.get(source.casefold(), source))
         for name, entry in entries.items()
     }
 

@@ -19,7 +19,7 @@ def keys_of(node: Retime, source: Shot, result: Shot | None) -> Keys:
     return dict(zip((result.first, result.last), map(float, ends), strict=True))
 
 
-def moved(keys: Keys, key: int, output: float, value: float, source: Shot) -> tuple[int, Keys]:
+def move_key(keys: Keys, key: int, output: float, value: float, source: Shot) -> tuple[int, Keys]:
     """The key's new number, and all the keys. It stays between its neighbours, and within the input."""
     low = max((other + 1 for other in keys if other < key), default=round(output))
     high = min((other - 1 for other in keys if other > key), default=max(round(output), low))

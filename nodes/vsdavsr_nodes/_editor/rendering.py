@@ -1,7 +1,7 @@
 """Renders in a process of its own, so that previews do not wait behind it, and a crash takes no edits with it."""
 
 import multiprocessing
-import re
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -9,66 +9,41 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, Literal
 
-from vsdavsr._for_nodes import InputError
-
-from .._graph.compiler import Compiler
-from .._graph.schema import make_node
-from .._media.sequence import Pattern, is_image
-from .._node import Node
-from .._render import record
 from .._render.job import Job, Policy
+from .._render.price import Price
 from .._render.runner import Runner
-from .entries import Entries, faults, upstream
+from .collecting import route_warnings
+from .cures import reword
+from .entries import Entries
+from .plan import Task, compile_tasks
 
-Standing = Literal["new", "unfinished", "exists"]
+_PATIENCE = 3  # seconds that a cancelled render has to finish its frame
 
 
 @dataclass(frozen=True)
 class Status:
     state: Literal["running", "done", "cancelled", "failed"] = "running"
     file: str = ""
-    done: int = 0  # frames
-    total: int = 0
+    made: int = 0  # frames of all files, in this run
+    seconds_left: float | None = None
     messages: tuple[str, ...] = ()
 
 
-def writes_among(entries: Entries, selected: Sequence[str]) -> list[str]:
-    """The enabled Write nodes that are selected, or else all of them. It fails if one cannot be rendered."""
-    enabled = [name for name, entry in entries.items() if entry.kind == "Write" and not entry.disabled]
-    if not enabled:
-        raise InputError("there is no enabled Write node to render")
-    names = [name for name in enabled if name in selected] or enabled
-    needed = upstream(entries, names)
-    for name, fault in faults(entries).items():
-        if name in needed:
-            raise InputError(f"{name}: {fault}")
-    return names
-
-
-def standing(entries: Entries, folder: Path, name: str) -> Standing:
-    """What is on disk of a Write node's output."""
-    node = entries[name].node
-    assert isinstance(node, Node)
-    job = Job(Compiler({name: node}, folder), name)
-    if (job.folder / record.NAME).exists():
-        return "unfinished"
-    return "exists" if (Pattern.of(job.path).numbers() if is_image(job.path) else job.path.exists()) else "new"
-
-
 class Render:
-    def __init__(self, entries: Entries, folder: Path, names: Sequence[str], policy: Policy) -> None:
+    def __init__(self, entries: Entries, folder: Path, tasks: Sequence[Task]) -> None:
         """Starts at once, from the graph as it is now."""
-        needed = upstream(entries, names)
-        described = {name: entry.data() for name, entry in entries.items() if name in needed}
+        plain = {name: replace(entry) for name, entry in entries.items()}  # without their nodes, which need not pickle
         context = multiprocessing.get_context("spawn")
         self._pipe, theirs = context.Pipe()
-        self._process = context.Process(target=_work, args=(theirs, described, folder, list(names), policy))
+        self._process = context.Process(target=_work, args=(theirs, plain, folder, list(tasks)))
         self._process.start()
         theirs.close()
         self._status = Status()
+        self._deadline: float | None = None
 
     def cancel(self) -> None:
-        """It stops after the frame in hand, and its finished parts stay for a resume."""
+        """Its finished parts stay for a resume."""
+        self._deadline = self._deadline or time.monotonic() + _PATIENCE
         with suppress(OSError):
             self._pipe.send(None)
 
@@ -78,8 +53,11 @@ class Render:
                 self._status = self._pipe.recv()
         except (EOFError, OSError):
             self._process.join()
-            reason = f"the render's process ended with status {self._process.exitcode}, perhaps for want of memory"
+            reason = f"Its process ended with status {self._process.exitcode}, perhaps for want of memory"
             self._status = replace(self._status, state="failed", messages=(*self._status.messages, reason))
+        if self._status.state == "running" and self._deadline and time.monotonic() > self._deadline:
+            self.kill()
+            self._status = replace(self._status, state="cancelled")
         return self._status
 
     def kill(self) -> None:
@@ -93,8 +71,9 @@ class _Cancelled(Exception):
 
 
 class _Reporter:
-    def __init__(self, pipe: Connection) -> None:
+    def __init__(self, pipe: Connection, tasks: Sequence[Task]) -> None:
         self._pipe, self._status = pipe, Status()
+        self._expected = [task.summary.seconds for task in tasks if task.summary]  # of the files not yet begun
 
     def report(self, *messages: str, **changes: Any) -> None:
         self._status = replace(self._status, messages=(*self._status.messages, *messages), **changes)
@@ -104,26 +83,34 @@ class _Reporter:
     def say(self, message: str) -> None:
         self.report(message)
 
-    def _advance(self, count: int) -> None:
-        self.report(done=self._status.done + count)
-        if self._pipe.poll():  # also true once the editor has gone
-            raise _Cancelled
-
     @contextmanager
-    def progress(self, label: str, total: int, done: int) -> Iterator[Callable[[int], None]]:
-        self.report(file=label, total=total, done=done)
-        yield self._advance
+    def progress(self, label: str, total: int, done: int, price: Price) -> Iterator[Callable[[int], None]]:
+        if self._expected:
+            price.seconds = self._expected.pop(0)  # as the user was told, and without a second trial
+        estimate = price.time_left()
+
+        def seconds_left() -> float:
+            return (estimate.seconds or 0) + sum(self._expected)
+
+        def advance(count: int) -> None:
+            estimate.advance(count)
+            self.report(made=self._status.made + count, seconds_left=seconds_left())
+            if self._pipe.poll():  # also true once the editor has gone
+                raise _Cancelled
+
+        self.report(file=label, seconds_left=seconds_left())
+        yield advance
 
 
-def _work(pipe: Connection, described: dict[str, Any], folder: Path, names: list[str], policy: Policy) -> None:
-    reporter = _Reporter(pipe)
+def _work(pipe: Connection, entries: Entries, folder: Path, tasks: list[Task]) -> None:
+    reporter = _Reporter(pipe, tasks)
+    route_warnings(lambda message: reporter.say(f"warning: {message}"))
     try:
-        compiler = Compiler({name: make_node(data) for name, data in described.items()}, folder)
-        with Runner(policy, reporter) as runner:
-            runner.run([Job(compiler, name) for name in names])
+        compiler = compile_tasks(entries, folder, tasks)
+        with Runner(Policy(), reporter) as runner:
+            runner.run([Job(compiler, task.name, policy=task.policy) for task in tasks])
         reporter.report(state="done")
     except (_Cancelled, KeyboardInterrupt):
         reporter.report(state="cancelled")
     except Exception as error:
-        reason = (str(error).strip().splitlines() or [type(error).__name__])[-1]
-        reporter.report(re.sub(r"[.:] [Gg]ive --.*", "", reason), state="failed")  # the editor has no flags
+        reporter.report(reword((str(error).strip().splitlines() or [type(error).__name__])[-1]), state="failed")

@@ -1,25 +1,26 @@
-"""A document's file, and the graph that footage starts as."""
+"""A document's file."""
 
-import re
+import hashlib
+import os
 import shutil
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
-from vsdavsr._for_nodes import InputError, replacing
+from vsdavsr._for_nodes import InputError, Target, replacing
 
 from .._graph.compiler import one_line
-from .._graph.graph import read_bytes, rebased
+from .._graph.graph import graph_target, read_bytes, rebased
 from .._graph.rewrite import Described, fresh, rewritten
 from .._graph.text import decode, parse
-from .._media.codecs import CONTAINERS
-from .._media.folders import clips_in, is_movie, sequences_among
-from .._media.sequence import Pattern, is_image
+from .._media.images.sequence import Pattern, is_image
+from .._media.reading.folders import clips_in, is_movie, sequences_among
+from .._node import Context
 from .document import Document
-from .entries import Entries, Entry, entries_in
+from .entries import Entries, entries_in
+from .starter import parts_folder_at, recover_graph
 
 GRAPH_SUFFIXES = (".yaml", ".yml")
-_LOSSLESS_PICTURES = (".exr", ".dpx", ".tif", ".tiff", ".png")
 
 
 def is_footage(path: Path) -> bool:
@@ -36,21 +37,22 @@ def clips_at(path: Path) -> list[Path]:
     return [next((path.with_name(pattern) for pattern, files in sequences_among(alike) if path in files), path)]
 
 
-def _starter(clip: Path) -> dict[str, Entry]:
-    kept, otherwise = (_LOSSLESS_PICTURES, ".png") if is_image(clip) else (CONTAINERS, ".mkv")
-    suffix = clip.suffix if clip.suffix.lower() in kept else otherwise
-    # One still becomes several frames too, so any picture's output is a sequence.
-    stem = re.sub(r"[._-]?(#+|%\d*d)", "", clip.stem) if is_image(clip) else clip.stem
-    return {
-        "Read1": Entry("Read", {"file": clip.name}),
-        "STVSR1": Entry("STVSR", inputs=("Read1",)),
-        "Write1": Entry("Write", {"file": f"{stem}_restored{'.####' * is_image(clip)}{suffix}"}, ("STVSR1",)),
-        "Viewer1": Entry("Viewer", inputs=("Read1", "STVSR1")),
-    }
-
-
-def _described(entries: Entries) -> Described:
+def _describe(entries: Entries) -> Described:
     return {name: entry.data() for name, entry in entries.items()}
+
+
+def _digest(contents: bytes | None) -> str | None:
+    return None if contents is None else hashlib.sha256(contents).hexdigest()
+
+
+class Snapshot(NamedTuple):
+    """All that brings an unsaved document back."""
+
+    text: str  # as it would be saved
+    folder: str
+    path: str | None
+    footage: str | None
+    on_disk: str | None  # the digest of its file, as it was opened or last saved
 
 
 class Stored(Document):
@@ -59,19 +61,26 @@ class Stored(Document):
     def __init__(self, entries: Entries | None = None, folder: Path = Path(), original: bytes | None = None) -> None:
         super().__init__(entries, folder)
         self.path: Path | None = None
+        self.footage: Path | None = None  # that it was started for
         # Every save starts again from the text that was opened, so undoing a deletion brings its layout back too.
         self._original, self._read, self._opened = original, entries or {}, self.entries
-        self._saved, self._on_disk = self.entries, original
+        self._saved: Entries | None = self.entries
+        self._on_disk = _digest(original)
 
     @classmethod
     def open(cls, path: Path) -> Self:
-        """A graph file, which need not exist yet, or footage. Wrong knobs and wiring do not stop it."""
+        """A graph file, which need not exist yet, or an unfinished render. Wrong knobs and wiring do not stop it.
+
+        For footage the document is empty, since it takes seconds to find out which graph suits it.
+        """
         path = path.absolute()
+        if parts := parts_folder_at(path):
+            return cls(recover_graph(parts), parts.parent)
         if is_footage(path):
             clip = clips_at(path)[0]
             if not (Pattern.of(clip).numbers() if is_image(clip) else clip.exists()):
                 raise InputError(f"{path}: no such file")
-            return cls(_starter(clip), clip.parent)
+            return cls.for_footage(clip, {})
         try:
             new = path.suffix.lower() in GRAPH_SUFFIXES and path.parent.is_dir() and not path.exists()
             original = None if new else read_bytes(path)
@@ -81,6 +90,32 @@ class Stored(Document):
         document.path = path
         return document
 
+    @classmethod
+    def for_footage(cls, clip: Path, entries: Entries) -> Self:
+        document = cls(entries, clip.parent)
+        document.footage = clip
+        return document
+
+    @classmethod
+    def from_snapshot(cls, snapshot: Snapshot) -> Self:
+        document = cls(entries_in(parse(snapshot.text)), Path(snapshot.folder), snapshot.text.encode())
+        document.path, document.footage = (Path(name) if name else None for name in (snapshot.path, snapshot.footage))
+        document._saved, document._on_disk = None, snapshot.on_disk
+        return document
+
+    def snapshot(self) -> Snapshot:
+        path, footage = (str(name) if name else None for name in (self.path, self.footage))
+        return Snapshot(decode(self._contents(self.entries)), str(self.folder), path, footage, self._on_disk)
+
+    @property
+    def subject(self) -> Path | None:
+        """The file that the user would know it by."""
+        return self.path or self.footage
+
+    @property
+    def awaits_graph(self) -> bool:
+        return self.footage is not None and not (self.entries or self.past or self.path)
+
     @property
     def modified(self) -> bool:
         return self.entries != self._saved
@@ -88,42 +123,49 @@ class Stored(Document):
     def changed_on_disk(self) -> bool:
         """Whether something else has written the file since it was opened or saved."""
         with suppress(InputError):
-            return self.path is not None and read_bytes(self.path) != self._on_disk
+            return self.path is not None and _digest(read_bytes(self.path)) != self._on_disk
         return False
 
+    def target(self, path: Path, overwrite: bool = False) -> Target:
+        """Only `overwrite` lets it replace a file that is no graph, and nothing lets it replace footage."""
+        # From the knobs as they were typed, since a node that is wrong still names its file.
+        named = [Context(self.folder).path(file) for entry in self.entries.values() for file in entry.paths.values()]
+        return graph_target(Path(os.path.realpath(path)), named, overwrite)
+
     def _contents(self, entries: Entries) -> bytes:
-        after = _described(entries)
+        after = _describe(entries)
         if self._original is None:
             return fresh(after).encode()
         if entries == self._opened:
             return self._original
 
         def is_right(data: Any) -> bool:
-            return _described(entries_in(data)) == after
+            return _describe(entries_in(data)) == after
 
         names = {entry.origin: name for name, entry in entries.items() if entry.origin is not None}
-        return rewritten(self._original, _described(self._read), after, names, is_right)
+        return rewritten(self._original, _describe(self._read), after, names, is_right)
 
-    def save(self, path: Path) -> None:
+    def save(self, path: Path, overwrite: bool = False) -> None:
         """In another folder, relative paths are rewritten to lead to the same files, also in what undo brings back."""
-        path = path.absolute()
+        path, target = path.absolute(), self.target(path, overwrite)
 
-        def moved(entries: Entries) -> Entries:
+        def rebase(entries: Entries) -> Entries:
             return {
                 name: entry.with_paths(lambda file: rebased(file, self.folder, path.parent))
                 for name, entry in entries.items()
             }
 
-        contents = self._contents(entries := moved(self.entries))
+        contents = self._contents(entries := rebase(self.entries))
         try:
-            with replacing(path.resolve()) as temporary:
+            with replacing(target.path) as temporary:
                 temporary.write_bytes(contents)
                 if path.exists():
                     shutil.copymode(path, temporary)
+                target.check()
         except OSError as error:
             raise InputError(f"{path}: cannot be written: {error.strerror}") from error
         if path.parent != self.folder:
-            self.past, self.future = list(map(moved, self.past)), list(map(moved, self.future))
+            self.past, self.future = list(map(rebase, self.past)), list(map(rebase, self.future))
         self.entries = self._saved = entries
-        self.path, self.folder, self._on_disk = path, path.parent, contents
+        self.path, self.folder, self._on_disk = path, path.parent, _digest(contents)
         self.changed()

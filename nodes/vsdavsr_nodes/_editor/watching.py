@@ -1,8 +1,9 @@
 """What the viewer shows: which Viewer node, which of its inputs, and beside what."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from .entries import Entries
+from .display import Display
+from .entries import Entries, upstream
 from .preview import Comparison
 
 
@@ -13,6 +14,7 @@ class Watch:
     previous: int | None = None
     comparison: Comparison | None = None
     position: float = 0.5  # of the wipe
+    display: Display = field(default_factory=Display)
 
     def viewer(self, entries: Entries) -> str | None:
         viewers = [name for name, entry in entries.items() if entry.kind == "Viewer"]
@@ -31,7 +33,7 @@ class Watch:
             self.previous = current
         self.slot = slot
 
-    def shown(self, entries: Entries) -> list[str]:
+    def shown_nodes(self, entries: Entries) -> list[str]:
         """One node, or in a comparison the two, left and right.
 
         The other is the input that was viewed last. If the Viewer has no other, it is what fed the node.
@@ -46,13 +48,26 @@ class Watch:
             return [inputs[each] for each in sorted((slot, partner))]
         return [name for name in (_before(entries, inputs[slot]), inputs[slot]) if name]
 
+    def captions(self, entries: Entries) -> list[str]:
+        """For each node that is shown: its name, and whether it comes before or after the others in the stream."""
+        shown = self.shown_nodes(entries)
+        others = shown if len(shown) > 1 else self.inputs(entries).values()
+
+        def caption(name: str) -> str:
+            rest = set(others) - {name}
+            if upstream(entries, [name]) & rest:
+                return f"After: {name}"
+            return f"Before: {name}" if name in upstream(entries, rest) else name if rest else ""
+
+        return list(map(caption, shown))
+
 
 def _before(entries: Entries, name: str) -> str | None:
-    """The node that shows the picture before this one changed it. A Write changes nothing."""
+    """The node that shows the picture before this one changed it. A Write or a Dot changes nothing."""
     for _ in entries:
         entry = entries[name]
         if (name := entry.links.get(0, "")) not in entries:
             break
-        if entry.kind != "Write":
+        if entry.kind not in ("Write", "Dot"):
             return name
     return None

@@ -4,7 +4,6 @@ import logging
 import os
 import signal
 import sys
-import warnings
 from typing import NoReturn
 
 from PySide6.QtCore import QTimer
@@ -12,6 +11,7 @@ from vsview.app.main import Application
 from vsview.app.plugins.manager import PluginManager
 from vsview.vsenv import get_policy
 
+from ..collecting import route_warnings
 from ..storage import Stored
 from . import theme
 from .window import Window
@@ -26,15 +26,29 @@ def run(document: Stored) -> NoReturn:
     PluginManager.load()
     get_policy()
     window = Window(document)
-    warnings.showwarning = lambda message, *_: window.warned.emit(f"warning: {message}")
+    route_warnings(window.warned.emit)
+
+    def end(status: int) -> NoReturn:
+        if window.render_bar.running:
+            window.render_bar.running.kill()
+        # An orderly exit would wait for frames, or for the index of a long movie.
+        sys.stdout.flush()
+        os._exit(status)
+
+    def keep_work_and_end(number: int, _: object) -> None:
+        try:
+            window.workspace.panel.commit()
+            window.filing.autosave()
+        finally:
+            end(128 + number)
+
     signal.signal(signal.SIGINT, lambda *_: window.close())
+    for name in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), keep_work_and_end)
     pulse = QTimer(interval=250)  # Python handles a signal only when it gets to run
     pulse.timeout.connect(lambda: None)
     pulse.start()
     window.show()
     application.exec()
-    if window.render_bar.running:
-        window.render_bar.running.kill()
-    # All is saved or given up by now. An orderly exit would wait for frames, or for the index of a long movie.
-    sys.stdout.flush()
-    os._exit(0)
+    end(0)

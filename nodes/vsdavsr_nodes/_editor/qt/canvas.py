@@ -9,24 +9,30 @@ from NodeGraphQt.constants import LayoutDirectionEnum, PipeLayoutEnum, ViewerEnu
 from NodeGraphQt.widgets.viewer import NodeViewer
 from PySide6.QtCore import QEvent, QMimeData, QPoint, QPointF, QRectF, Qt, QTimer, Signal
 from PySide6.QtGui import QContextMenuEvent, QCursor, QEnterEvent, QKeyEvent, QMouseEvent, QResizeEvent
-from PySide6.QtWidgets import QApplication, QFrame, QGraphicsView, QLineEdit
+from PySide6.QtWidgets import QFrame, QGraphicsView
 
-from ..entries import Entries, Point, within_reach
+from ..cures import reword
+from ..entries import Entries, Point, Port, clamp_place
 from ..placing import SIZE
 from . import theme
 from .items import Box, Pipe, Socket
+from .pointer import is_under_pointer, take_keys
+from .tidying import BackdropBox, DotBox
 
 _SNAP = 10  # a dropped node lines up with another that is this near
-_MARGIN = 30  # around framed nodes
+_MARGIN = 24  # around framed nodes
+_BOXES = {"Dot": DotBox, "Backdrop": BackdropBox}
 
 
 class Canvas(NodeViewer):
     tab_pressed = Signal()
     menu_wanted = Signal(QPoint)
-    files_dropped = Signal(object, object)  # paths, place
+    files_dropped = Signal(object, object, bool)  # paths, place, and whether they fell on the canvas itself
     chosen = Signal(str)
     wired = Signal(object)  # (node, port, source) for each change
     moved = Signal(object, object)  # places by name, and the (node, port) whose pipe a loose node fell on
+    resized = Signal(str, object)  # a Backdrop, and its values by knob
+    dot_wanted = Signal(object, str, object)  # the place, and the node and port whose pipe was clicked
 
     def __init__(self) -> None:
         super().__init__()
@@ -42,17 +48,17 @@ class Canvas(NodeViewer):
         self.scene().background_color = theme.CANVAS.getRgb()[:3]
         self.scene().setItemIndexMethod(self.scene().ItemIndexMethod.NoIndex)
         self.setFrameShape(QFrame.Shape.NoFrame)
-        self.connection_changed.connect(self._rewired)
-        self.connection_sliced.connect(lambda cut: self._rewired(cut, []))
+        self.connection_changed.connect(self._on_rewiring)
+        self.connection_sliced.connect(lambda cut: self._on_rewiring(cut, []))
         self.data_dropped.connect(lambda data, at: self.take_files(data, self.mapFromScene(at)))
         self.node_selected.connect(self.chosen)
 
     def show_graph(self, entries: Entries, faults: Mapping[str, str], viewed: Collection[str]) -> None:
-        if entries is not self._entries:
-            self._entries = entries
+        old, self._entries = self._entries, entries
+        if entries is not old and _geometry(entries) != _geometry(old):
             self._redraw()
         for name, box in self.boxes.items():
-            box.show_state(entries[name], faults.get(name, ""), name in viewed)
+            box.show_state(entries[name], reword(faults.get(name, ""), entries[name]), name in viewed)
 
     def _redraw(self) -> None:
         self.end_live_connection()
@@ -66,7 +72,7 @@ class Canvas(NodeViewer):
                 box.delete()
         for name, entry in self._entries.items():
             if name not in self.boxes:
-                box = self.boxes[name] = Box(name, entry)
+                box = self.boxes[name] = _BOXES.get(entry.kind, Box)(name, entry)
                 box.id = name
                 self.scene().addItem(box)
                 box.setSelected(name in selected)
@@ -74,8 +80,8 @@ class Canvas(NodeViewer):
         for name, entry in self._entries.items():
             for port, source in entry.links.items():
                 if source in self.boxes and (output := self.boxes[source].output):
-                    if port == "mask":
-                        self.boxes[name].turn_mask_to(self.boxes[source])
+                    if isinstance(port, str):
+                        self.boxes[name].turn_port_to(port, self.boxes[source])
                     self.establish_connection(output, self.boxes[name].sockets[port])
         for box in self.boxes.values():
             for socket in box.childItems():
@@ -98,7 +104,7 @@ class Canvas(NodeViewer):
     def place_at(self, at: QPoint) -> Point:
         """For a node that is centred on a point of the view."""
         point = self.mapToScene(at)
-        return within_reach(point.x() - SIZE.x / 2, point.y() - SIZE.y / 2)
+        return clamp_place(point.x() - SIZE.x / 2, point.y() - SIZE.y / 2)
 
     def _bounds(self, names: Collection[str]) -> QRectF:
         bounds = QRectF()
@@ -123,7 +129,7 @@ class Canvas(NodeViewer):
             down = min(max(bounds.bottom() - seen.bottom(), 0), bounds.top() - seen.top())
             self.set_scene_rect(seen.translated(across, down).getRect())
 
-    def _rewired(self, cut: list[Any], joined: list[Any]) -> None:
+    def _on_rewiring(self, cut: list[Any], joined: list[Any]) -> None:
         changes = []
         for pairs, connected in ((cut, False), (joined, True)):
             for pair in pairs:
@@ -136,15 +142,15 @@ class Canvas(NodeViewer):
         QTimer.singleShot(0, lambda: signal.emit(*arguments))
         QTimer.singleShot(0, self._redraw)
 
-    def take_files(self, data: QMimeData, at: QPoint) -> None:
+    def take_files(self, data: QMimeData, at: QPoint, on_canvas: bool = True) -> None:
         paths = [Path(url.toLocalFile()) for url in data.urls() if url.isLocalFile()]
         place = self.place_at(at)
-        self._later(self.files_dropped, paths, place)
+        self._later(self.files_dropped, paths, place, on_canvas)
 
-    def _snapped(self, box: Box) -> Point:
+    def _snap(self, box: Box) -> Point:
         others = [other.pos() for other in self.boxes.values() if other is not box]
         x = next((other.x() for other in others if abs(other.x() - box.x()) < _SNAP), box.x())
-        return within_reach(x, next((other.y() for other in others if abs(other.y() - box.y()) < _SNAP), box.y()))
+        return clamp_place(x, next((other.y() for other in others if abs(other.y() - box.y()) < _SNAP), box.y()))
 
     # The rest override NodeViewer.
 
@@ -166,7 +172,9 @@ class Canvas(NodeViewer):
         under = self.scene().items(event.scenePos())
         box = next((item for item in under if isinstance(item, Box)), None)
         if self.wiring and box and box is not self.wiring.node and not any(isinstance(i, Socket) for i in under):
-            free = [socket for port, socket in box.sockets.items() if port != "mask" and not socket.connected_pipes]
+            free = [
+                socket for port, socket in box.sockets.items() if isinstance(port, int) and not socket.connected_pipes
+            ]
             if socket := next(iter(free), box.sockets.get(0)) if self.wiring.port is None else box.output:
                 event = SimpleNamespace(scenePos=socket.sceneBoundingRect().center)
         super().apply_live_connection(event)
@@ -176,7 +184,14 @@ class Canvas(NodeViewer):
         held, key = event.modifiers(), Qt.KeyboardModifier
         self.ALT_state, self.SHIFT_state = bool(held & key.AltModifier), bool(held & key.ShiftModifier)
         self.CTRL_state = bool(held & key.ControlModifier)
+        at = event.position().toPoint()
+        if self.CTRL_state and event.button() == Qt.MouseButton.LeftButton and (port := self._pipe_at(at)):
+            return self._later(self.dot_wanted, self.place_at(at), *port)
         super().mousePressEvent(event)
+
+    def _pipe_at(self, at: QPoint) -> tuple[str, Port] | None:
+        pipes = (item for item in self.items(at.x() - 5, at.y() - 5, 10, 10) if isinstance(item, Pipe))
+        return next(((pipe.input_port.node.name, pipe.input_port.port) for pipe in pipes), None)
 
     def _pipe_under_loose_node(self) -> Pipe | None:
         boxes = self.selected_nodes()
@@ -197,16 +212,19 @@ class Canvas(NodeViewer):
         super().mouseReleaseEvent(event)
         pipe = self._pipe_under_loose_node()
         onto = (pipe.input_port.node.name, pipe.input_port.port) if pipe else None
-        places = {name: within_reach(box.x(), box.y()) for name, box in self.boxes.items()}
+        places = {name: clamp_place(box.x(), box.y()) for name, box in self.boxes.items()}
         places = {name: place for name, place in places.items() if place != self._entries[name].place}
         if len(places) == 1:
-            places = {name: self._snapped(self.boxes[name]) for name in places}
+            places = {name: self._snap(self.boxes[name]) for name in places}
         if places:
             self._later(self.moved, places, onto)
+        for name, box in self.boxes.items():
+            if isinstance(box, BackdropBox) and (knobs := box.resized_knobs()):
+                self._later(self.resized, name, knobs)
 
     def event(self, event: QEvent) -> bool:
         is_tab = isinstance(event, QKeyEvent) and event.key() == Qt.Key.Key_Tab
-        if is_tab and event.type() == QEvent.Type.KeyPress and self.hasFocus():
+        if is_tab and event.type() == QEvent.Type.KeyPress and self.hasFocus() and is_under_pointer(self):
             self.tab_pressed.emit()
             return True
         return bool(super().event(event))
@@ -215,10 +233,7 @@ class Canvas(NodeViewer):
         event.ignore()
 
     def enterEvent(self, event: QEnterEvent) -> None:
-        """Keys go to the pane under the mouse, as in Nuke, unless something is being typed."""
-        focus = QApplication.focusWidget()
-        if not (isinstance(focus, QLineEdit) and (focus.isModified() or self.isAncestorOf(focus))):
-            self.setFocus()
+        take_keys(self)
 
     def contextMenuEvent(self, event: QContextMenuEvent) -> None:
         self.RMB_state = False
@@ -231,6 +246,12 @@ class Canvas(NodeViewer):
         QGraphicsView.resizeEvent(self, event)
         if not event.size().isEmpty():
             self._look_at(QPointF(*self.scene_center()), zoom)
+
+
+def _geometry(entries: Entries) -> object:
+    """All that the pipes depend on."""
+
+    return {name: (entry.kind, entry.place, entry.inputs, entry.links) for name, entry in entries.items()}
 
 
 def _is_loose(box: Box) -> bool:

@@ -1,9 +1,11 @@
 """The widgets of one knob."""
 
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
-from PySide6.QtCore import QEvent, QObject, QSignalBlocker, Qt, Signal
+from PySide6.QtCore import QEvent, QObject, QSignalBlocker, Qt, QTimer, Signal
+from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent, QPalette, QWheelEvent
 from PySide6.QtWidgets import (
     QCheckBox,
     QComboBox,
@@ -12,17 +14,78 @@ from PySide6.QtWidgets import (
     QLabel,
     QLineEdit,
     QSlider,
+    QStyle,
+    QStyleOptionSlider,
     QToolButton,
     QWidget,
 )
 
 from ..._graph.registry import match
 from ..entries import is_on
-from ..knobs import Knob, Scale, as_text
+from ..knobs import Knob, as_text
+from ..presets import Presets
+from ..slider_scale import Scale
 from . import theme
 
 _UNSET = "auto"
-_NUMBER_WIDTH = 76
+_NUMBER_WIDTH = 72
+_UNIT_WIDTH = 52
+_HANDLE = 8  # pixels from either end of a slider to the middle of its handle
+
+
+class _Slider(QSlider):
+    """Its handle jumps to the stop that is nearest the mouse."""
+
+    has_value = True
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        """Without a value it has no handle, which at the left end would read as 0."""
+        if self.has_value or self.isSliderDown():
+            return super().paintEvent(event)
+        self.initStyleOption(option := QStyleOptionSlider())
+        option.subControls, option.sliderPosition = QStyle.SubControl.SC_SliderGroove, self.minimum()
+        option.palette.setColor(QPalette.ColorRole.Highlight, theme.FIELD)
+        with QPainter(self) as painter:
+            self.style().drawComplexControl(QStyle.ComplexControl.CC_Slider, option, painter, self)
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        self.setSliderDown(event.button() == Qt.MouseButton.LeftButton)
+        self.mouseMoveEvent(event)
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        if self.isSliderDown():
+            self.setValue(round(self.maximum() * (event.position().x() - _HANDLE) / (self.width() - 2 * _HANDLE)))
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        self.setSliderDown(False)
+
+
+class PresetMenu(QComboBox):
+    edited = Signal(object)  # values by knob
+
+    def __init__(self) -> None:
+        super().__init__(focusPolicy=Qt.FocusPolicy.TabFocus, maxVisibleItems=16, minimumContentsLength=12)
+        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self._presets: Presets | None = None
+        self.textActivated.connect(self._choose)
+
+    def show_presets(self, presets: Presets) -> None:
+        self._presets, labels = presets, list(dict.fromkeys([*presets.choices, presets.current]))
+        if not self.view().isVisible():  # no item may move under the mouse
+            if labels != list(map(self.itemText, range(self.count()))):
+                self.clear()
+                self.addItems(labels)
+            self.setCurrentText(presets.current)
+            self.view().setMinimumWidth(self.view().sizeHintForColumn(0) + 24)
+
+    def _choose(self, label: str) -> None:
+        if presets := self._presets:
+            self.show_presets(presets)  # until the change is made, which may be refused
+            if label != presets.current and label in presets.choices:
+                QTimer.singleShot(0, self, partial(self.edited.emit, presets.choices[label]))  # once the list has shut
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        event.ignore()
 
 
 class Control(QWidget):
@@ -34,7 +97,7 @@ class Control(QWidget):
         super().__init__()
         self.knob, self._text, self._drag = knob, "", None
         self.field: QLineEdit | None = None
-        self.slider: QSlider | None = None
+        self.slider: _Slider | None = None
         self.switch: QCheckBox | None = None
         self.menu: QComboBox | None = None
         self._row = QHBoxLayout(self, spacing=5)
@@ -55,8 +118,8 @@ class Control(QWidget):
         menu = self.menu = QComboBox(focusPolicy=Qt.FocusPolicy.TabFocus, minimumWidth=120)
         if not self.knob.default and not self.knob.required:
             menu.addItem(f"({_UNSET})", "")
-        for choice in self.knob.choices:
-            menu.addItem(choice, choice)
+        for label, choice in zip(self.knob.choice_labels, self.knob.choices, strict=True):
+            menu.addItem(label, choice)
         menu.activated.connect(lambda _: self._emit(menu.currentData()))
         menu.installEventFilter(self)
         self._row.addWidget(menu)
@@ -77,33 +140,29 @@ class Control(QWidget):
         self.field = field
         field.editingFinished.connect(self.commit)
         field.returnPressed.connect(self.entered, Qt.ConnectionType.QueuedConnection)
-        if knob.name in ("file", "model"):
+        if knob.name in ("file", "model", "prior"):
             button = QToolButton(text="...", focusPolicy=Qt.FocusPolicy.NoFocus, toolTip="Choose a file")
             button.clicked.connect(self.browse)
             self._row.addWidget(button)
-        if knob.scale:
+        if knob.number and not knob.brackets:
             field.setFixedWidth(_NUMBER_WIDTH)
-            self._add_slider(knob.scale)
-        elif knob.number and not knob.brackets:
-            field.setFixedWidth(_NUMBER_WIDTH)
-            self._row.addStretch(1)
+            unit = QLabel(knob.unit, styleSheet=f"color: {theme.FAINT.name()}")
+            unit.setFixedWidth(_UNIT_WIDTH)
+            self._row.addWidget(unit)
+            self._row.addWidget(self._make_slider(knob.scale) if knob.scale else QWidget(), 1)
 
-    def _add_slider(self, scale: Scale) -> None:
-        slider = self.slider = QSlider(Qt.Orientation.Horizontal, focusPolicy=Qt.FocusPolicy.NoFocus)
-        slider.setRange(scale.steps(scale.low), scale.steps(scale.high))
-        slider.setPageStep(max((slider.maximum() - slider.minimum()) // 10, 1))
+    def _make_slider(self, scale: Scale) -> _Slider:
+        slider = self.slider = _Slider(Qt.Orientation.Horizontal, focusPolicy=Qt.FocusPolicy.NoFocus)
+        slider.setRange(0, len(scale.stops) - 1)
+        slider.setToolTip(f"{scale.low:.3g} to {scale.high:.3g}")
         slider.sliderPressed.connect(lambda: setattr(self, "_drag", object()))
+        # A knob without a value may be given the one that its slider happens to rest on.
+        slider.sliderReleased.connect(lambda: self._emit(scale.text(slider.value()), self._drag))
         slider.valueChanged.connect(
-            lambda steps: self._emit(scale.text(steps), self._drag if slider.isSliderDown() else None)
+            lambda position: self._emit(scale.text(position), self._drag if slider.isSliderDown() else None)
         )
         slider.installEventFilter(self)
-        ends = [QLabel(f"{round(end, 2):g}", minimumWidth=24) for end in (scale.low, scale.high)]
-        ends[0].setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-        for end in ends:
-            end.setStyleSheet(f"color: {theme.FAINT.name()}; font-size: 10px")
-        self._row.addWidget(ends[0])
-        self._row.addWidget(slider, 1)
-        self._row.addWidget(ends[1])
+        return slider
 
     def _emit(self, text: str, drag: object = None) -> None:
         self.edited.emit(None if text.strip() == self.knob.default else self.knob.value(text), drag)
@@ -132,8 +191,11 @@ class Control(QWidget):
                 self.field.setText(text)
         if self.slider and self.knob.scale and not self.slider.isSliderDown():
             with QSignalBlocker(self.slider), suppress(ValueError, OverflowError):
+                self.slider.has_value = False
                 self.slider.setValue(self.slider.minimum())
-                self.slider.setValue(self.knob.scale.steps(float(text or estimate or usual)))
+                self.slider.setValue(self.knob.scale.position(float(text or (usual if estimate is None else estimate))))
+                self.slider.has_value = True
+            self.slider.update()
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         """The wheel scrolls the panel. It must not turn each knob that passes under the mouse."""

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QWidget
 from ..._nodes.retime import Retime
 from ..._shot import Shot
 from ..entries import Entry
-from ..keys import Keys, as_knobs, keys_of, moved
+from ..keys import Keys, as_knobs, keys_of, move_key
 from ..preview import index_at
 from . import theme
 from .timeline import ticks, write_small
@@ -121,7 +121,7 @@ class Curve(QWidget):
         if self._source:
             at = self._transform().inverted()[0].map(event.position())
             digits = 2 if event.modifiers() & Qt.KeyboardModifier.ShiftModifier else 0
-            self._held, keys = moved(keys, key, at.x(), round(at.y(), digits), self._source)
+            self._held, keys = move_key(keys, key, at.x(), round(at.y(), digits), self._source)
             self._emit(keys, self._drag)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:

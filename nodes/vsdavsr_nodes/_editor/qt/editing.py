@@ -1,75 +1,129 @@
-"""The commands that change the graph, or what is viewed of it."""
+"""The commands that change the graph."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from PySide6.QtCore import QPoint
 from PySide6.QtWidgets import QApplication
 
-from vsdavsr._for_nodes import InputError
+from vsdavsr._for_nodes import NAMED_PRIORS, InputError
 
+from ..cures import Cure
 from ..document import Document
 from ..entries import Point, Port
-from ..preview import Comparison
+from ..presets import BROWSE, Knobs
+from ..starter import parts_folder_at
 from ..storage import GRAPH_SUFFIXES, clips_at
-from . import dialogs
-
-if TYPE_CHECKING:
-    from .window import Window
+from . import file_dialogs
+from .filing import Filing
+from .prior_dialog import PriorDialog
+from .workspace import Workspace
 
 
 class Editing:
-    def __init__(self, window: "Window") -> None:
-        self._window, self._canvas = window, window.canvas
+    def __init__(self, space: Workspace, filing: Filing) -> None:
+        self._space, self._canvas, self._filing = space, space.canvas, filing
 
     @property
     def _document(self) -> Document:
-        return self._window.document
+        return self._space.document
 
     @property
     def _sources(self) -> list[str]:
         """The selected nodes that have an output, from left to right."""
         entries = self._document.entries
-        names = [name for name in self._canvas.selection if entries[name].kind != "Viewer"]
+        names = [name for name in self._canvas.selection if entries[name].has_output]
         return sorted(names, key=lambda name: entries[name].place or Point(0, 0))
 
     def _present(self, names: Sequence[str]) -> None:
         self._canvas.select(names)
         self._canvas.reveal(names)
         if names:
-            self._window.inspect(names[-1])
+            self._space.inspect(names[-1])
 
     def search(self) -> None:
-        self._window.search.open(self._canvas.pointer())
+        self._space.search.open(self._canvas.pointer())
 
     def add(self, kind: str, at: QPoint | None = None) -> None:
         place, sources, knobs = self._canvas.place_at(at or self._canvas.pointer()), self._sources, dict[str, Any]()
         if kind == "Read":
-            path = dialogs.file_to_read(self._window, "Read", self._document.folder)
+            path = file_dialogs.file_to_read(self._space, "Read", self._document.folder)
             return self._read([path] if path else [], place)
-        if kind == "Crop" and sources and (shot := self._window.previewer.built.shots.get(sources[0])):
+        if kind == "Backdrop":
+            sources = self._canvas.selection
+        if kind == "Crop" and sources and (shot := self._space.previewer.built.shots.get(sources[0])):
             knobs["box"] = ["0", "0", str(shot.clip.width), str(shot.clip.height)]
         self._present([self._document.add(kind, place, sources, **knobs)])
 
-    def _read(self, paths: Sequence[Path], place: Point) -> None:
-        document, clips = self._document, dict.fromkeys(clip for path in paths for clip in clips_at(path))
+    def _read(self, clips: Sequence[Path], place: Point) -> None:
+        document = self._document
         with document.together():
             names = [document.add("Read", place, file=document.path_text(clip)) for clip in clips]
         self._present(names)
 
-    def drop(self, paths: Sequence[Path], place: Point) -> None:
-        if len(paths) == 1 and paths[0].suffix.lower() in GRAPH_SUFFIXES:
-            self._window.filing.open(paths[0])
-        else:
-            self._read(paths, place)
+    def add_dot(self, place: Point, target: str, port: Port) -> None:
+        with self._document.together():
+            name = self._document.add("Dot", place)
+            self._document.move({name: place})
+            self._document.insert(name, target, port)
+        self._present([name])
 
-    def browse(self, name: str, knob: str) -> None:
-        document, kind = self._document, self._document.entries[name].kind
-        choose = dialogs.file_to_write if kind == "Write" else dialogs.file_to_read
-        if path := choose(self._window, f"{name}: {knob}", document.folder):
-            path = clips_at(path)[0] if kind == "Read" else path
-            document.set_knobs(name, {knob: document.path_text(path)})
+    def drop(self, paths: Sequence[Path], place: Point, on_graph: bool = True) -> None:
+        """Footage joins a graph that it is dropped on. Otherwise it opens, as a graph file does."""
+        if len(paths) == 1 and (paths[0].suffix.lower() in GRAPH_SUFFIXES or parts_folder_at(paths[0])):
+            return self._filing.open(paths[0])
+        clips = list(dict.fromkeys(clip for path in paths for clip in clips_at(path)))
+        if len(clips) == 1 and not (on_graph and self._document.entries):
+            return self._filing.open(clips[0])
+        self._read(clips, place)
+        if len(clips) == 1:
+            self._space.say("Added a Read. To restore a file with a graph of its own, drop it on the viewer.")
+
+    def browse(self, name: str, knob: str, others: Knobs | None = None) -> None:
+        """`others` are set together with it."""
+        document, entry = self._document, self._document.entries[name]
+        title, start = f"{name}: {entry.wording(knob).label}", document.folder
+        if entry.kind == "Write":
+            path = file_dialogs.file_to_write(self._space, title, start / entry.paths.get(knob, ""))
+        else:
+            path = file_dialogs.file_to_read(self._space, title, start, file_dialogs.KINDS.get(knob, file_dialogs.ANY))
+        if path:
+            document.set_knobs(name, {**(others or {}), knob: document.path_text(path)})
+
+    def set_knobs(self, name: str, knobs: Mapping[str, Any], gesture: object = None) -> None:
+        self._document.set_knobs(name, knobs, gesture)
+
+    def _fetch(self, prior: str) -> bool:
+        """Returns whether it is here now."""
+        if NAMED_PRIORS[prior].is_here:
+            return True
+        fetched = bool(PriorDialog(self._space, prior).exec())
+        self._space.previewer.retry()
+        self._space.refresh()
+        return fetched
+
+    def pick(self, name: str, knobs: Knobs) -> None:
+        """A choice from a panel's menu."""
+        prior = knobs.get("prior")
+        if prior is BROWSE:
+            self.browse(name, "prior", knobs)
+        elif prior not in NAMED_PRIORS or self._fetch(str(prior)):
+            self.set_knobs(name, knobs)
+
+    def cure(self, cure: Cure) -> None:
+        if cure.action == "open":
+            self._filing.open()
+        elif cure.action == "reopen":
+            self._filing.open_recent(Path(cure.subject))
+        elif cure.action == "browse":
+            self.browse(cure.node, cure.subject)
+        elif cure.action == "fetch":
+            self._fetch(cure.subject)
+        elif cure.action == "add":
+            self._present([self._document.add(cure.subject, Point(0, 0), [cure.node])])
+        else:
+            self.set_knobs(cure.node, cure.knobs)
 
     def wire(self, changes: Sequence[tuple[str, Port, str]]) -> None:
         self._document.connect(*changes)
@@ -112,40 +166,13 @@ class Editing:
         self._canvas.frame(self._document.entries)
 
     def frame(self) -> None:
-        """In the pane under the mouse."""
-        if self._window.pane.underMouse():
-            self._window.pane.fit()
-        else:
-            self._canvas.frame(self._canvas.selection or self._document.entries)
+        self._canvas.frame(self._canvas.selection or self._document.entries)
 
-    def view(self, slot: int) -> None:
-        """Over the graph a digit connects the selected node; over the viewer it only switches, as in Nuke."""
-        watch, entries = self._window.previewer.watch, self._document.entries
-        if self._sources and not self._window.pane.underMouse():
+    def connect_viewer(self, slot: int) -> bool:
+        """To the selected node. Returns whether there is one."""
+        watch, entries, sources = self._space.previewer.watch, self._document.entries, self._sources
+        if sources:
             watch.turn_to(entries, slot)
-            self._document.view(self._sources[0], slot, watch.viewer(entries))
-            self._window.refresh()
-        else:
-            self.turn_to(slot)
-
-    def turn_to(self, slot: int) -> None:
-        watch, entries = self._window.previewer.watch, self._document.entries
-        if slot not in watch.inputs(entries):
-            raise InputError(f"The viewer has no input {slot + 1}: select a node, and press the key over the graph.")
-        watch.turn_to(entries, slot)
-        self._window.refresh()
-
-    def compare(self, how: Comparison) -> None:
-        watch = self._window.previewer.watch
-        watch.comparison = None if watch.comparison == how else how
-        self._window.refresh()
-        if watch.comparison and len(watch.shown(self._document.entries)) < 2:
-            self._window.say("There is nothing to compare with yet: select another node, and press 2.")
-
-    def wipe(self, position: float) -> None:
-        self._window.previewer.watch.position = position
-        self._window.refresh()
-
-    def reload(self) -> None:
-        self._window.previewer.forget()
-        self._window.refresh()
+            self._document.view(sources[0], slot, watch.viewer(entries))
+            self._space.refresh()
+        return bool(sources)

@@ -1,109 +1,82 @@
-"""Every command, with its key. Where Nuke has a key, it is Nuke's."""
+"""Makes menus of commands, and sends each key to the command of the pane under the pointer."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from pathlib import Path
 
-from PySide6.QtGui import QAction, QKeySequence
-from PySide6.QtWidgets import QMenu
+from PySide6.QtGui import QAction, QKeySequence, QShortcut
+from PySide6.QtWidgets import QMenu, QMenuBar, QWidget
 
-from ..._graph.registry import node_classes
-
-if TYPE_CHECKING:
-    from .window import Window
-
-_NODE_KEYS = {"Read": "R", "Merge": "M"}
-_SLOTS = 9
-
-
-class _Command(NamedTuple):
-    name: str
-    keys: str  # with spaces between them
-    run: Callable[[], Any]
-    checkable: bool = False
-
-
-def _commands(window: "Window") -> dict[str, list[_Command | None]]:
-    """None is a line between groups."""
-    editing, filing, canvas = window.editing, window.filing, window.canvas
-
-    return {
-        "&File": [
-            _Command("New", "Ctrl+N", filing.new),
-            _Command("Open...", "Ctrl+O", filing.open),
-            _Command("Save", "Ctrl+S", filing.save),
-            _Command("Save as...", "Ctrl+Shift+S", filing.save_as),
-            None,
-            _Command("Quit", "Ctrl+Q", window.close),
-        ],
-        "&Edit": [
-            _Command("Undo", "Ctrl+Z", lambda: window.document.undo()),
-            _Command("Redo", "Ctrl+Shift+Z Ctrl+Y", lambda: window.document.redo()),
-            None,
-            _Command("Cut", "Ctrl+X", editing.cut),
-            _Command("Copy", "Ctrl+C", editing.copy),
-            _Command("Paste", "Ctrl+V", editing.paste),
-            _Command("Delete", "Del Backspace", editing.delete),
-            _Command("Select all", "Ctrl+A", lambda: canvas.select(window.document.entries)),
-            None,
-            _Command("Disable or enable", "D", editing.toggle),
-            _Command("Lay out", "L", editing.arrange),
-        ],
-        "&Nodes": [
-            _Command("Find by name...\tTab", "", editing.search),
-            None,
-            *(_Command(kind, _NODE_KEYS.get(kind, ""), partial(editing.add, kind)) for kind in sorted(node_classes())),
-        ],
-        "&Viewer": [
-            *(_Command(f"Input {slot + 1}", str(slot + 1), partial(editing.view, slot)) for slot in range(_SLOTS)),
-            None,
-            _Command("Wipe", "W", partial(editing.compare, "wipe"), checkable=True),
-            _Command("Side by side", "S", partial(editing.compare, "side by side"), checkable=True),
-            None,
-            _Command("Frame the pane under the mouse", "F", editing.frame),
-            _Command("Fit", "", lambda: window.pane.fit()),
-            _Command("1:1", "Ctrl+1", lambda: window.pane.zoom(1)),
-            None,
-            _Command("Play or stop", "Space", lambda: window.pane.screen_.play()),
-            _Command("Previous frame", "Left", lambda: window.pane.screen_.step(-1)),
-            _Command("Next frame", "Right", lambda: window.pane.screen_.step(1)),
-            _Command("First frame", "Home", lambda: window.pane.screen_.seek(0)),
-            _Command("Last frame", "End", lambda: window.pane.screen_.seek(2**31)),
-            None,
-            _Command("Pixel values", "Ctrl+I", lambda: window.pane.screen_.toggle_pixel_values()),
-            _Command("Frame props", "Ctrl+P", lambda: window.pane.screen_.tab_manager.toggle_toolpanel_btn.toggle()),
-            _Command("Read files again", "Ctrl+R", editing.reload),
-        ],
-        "&Render": [
-            _Command("Render all", "F5", lambda: window.render_bar.start(window.document, [])),
-            _Command("Render selected", "F7", lambda: window.render_bar.start(window.document, canvas.selection)),
-        ],
-    }
+from ..recent import recent_files
+from .commands import Command, Menu
+from .pointer import is_under_pointer
+from .workspace import Workspace
 
 
 def _without_arguments(run: Callable[[], None], *_: object) -> None:
     run()
 
 
-def build(window: "Window") -> dict[str, QAction]:
+def _dispatch(space: Workspace, key: str, actions: Mapping[str, QAction]) -> None:
+    """`actions` are by pane."""
+    panes: dict[str, QWidget] = {"graph": space.canvas, "viewer": space.pane}
+    if action := next((action for pane, action in actions.items() if is_under_pointer(panes[pane])), None):
+        action.trigger()
+    else:
+        space.say(f"{key} acts on the {' or the '.join(actions)}: point at it first.")
+
+
+def _add_action(menu: QMenu, command: Command, space: Workspace) -> QAction:
+    keys = command.keys.split()
+    # A pane's key is only written in the menu, since the other pane may have it too.
+    action = menu.addAction(f"{command.name}\t{keys[0]}" if command.pane and keys else command.name)
+    action.setShortcuts([] if command.pane else list(map(QKeySequence, keys)))
+    action.setCheckable(command.checkable)
+    action.setIconText(command.name)
+    action.setToolTip(f"{command.name} ({command.keys})" if keys else command.name)
+    action.triggered.connect(partial(_without_arguments, space.guard(command.run)))
+    return action
+
+
+def build(bar: QMenuBar, space: Workspace, menus: Mapping[str, Menu]) -> dict[str, QAction]:
     """Fills the menu bar, and returns the actions by name. That of a node is `Nodes/Class`."""
-    actions = {}
-    for title, commands in _commands(window).items():
-        menu = window.menuBar().addMenu(title)
+    actions, by_key = {}, dict[str, dict[str, QAction]]()
+    for title, commands in menus.items():
+        parts = {"": bar.addMenu(title)}
         for command in commands:
             if command is None:
-                menu.addSeparator()
+                parts[""].addSeparator()
                 continue
-            action = actions["Nodes/" * (title == "&Nodes") + command.name] = menu.addAction(command.name)
-            action.setShortcuts([QKeySequence(key) for key in command.keys.split()])
-            action.setCheckable(command.checkable)
-            action.setToolTip(f"{command.name} ({command.keys})" if command.keys else command.name)
-            action.triggered.connect(partial(_without_arguments, window.guarded(command.run)))
+            if command.submenu not in parts:
+                parts[command.submenu] = parts[""].addMenu(command.submenu)
+            action = _add_action(parts[command.submenu], command, space)
+            actions["Nodes/" * (title == "&Nodes") + command.name] = action
+            for key in command.keys.split():
+                if command.pane and key != "Tab":  # the canvas takes Tab itself, so that fields keep it
+                    by_key.setdefault(key, {})[command.pane] = action
+    for key, choices in by_key.items():
+        QShortcut(QKeySequence(key), space).activated.connect(partial(_dispatch, space, key, choices))
     return actions
 
 
-def context_menu(window: "Window") -> QMenu:
-    menu = QMenu(window.canvas)
-    menu.addActions(window.menuBar().actions())
+def add_recent_files(before: QAction, reopen: Callable[[Path], None]) -> None:
+    parent = before.parent()
+    assert isinstance(parent, QMenu)
+    menu = QMenu("Open recent", parent)
+    parent.insertMenu(before, menu)
+
+    def fill() -> None:
+        menu.clear()
+        for path in recent_files():
+            action = menu.addAction(str(path).replace("&", "&&"))
+            action.triggered.connect(partial(_without_arguments, partial(reopen, path)))
+        menu.setEnabled(not menu.isEmpty())
+
+    parent.aboutToShow.connect(fill)
+
+
+def context_menu(bar: QMenuBar) -> QMenu:
+    menu = QMenu(bar)
+    menu.addActions(bar.actions())
     menu.aboutToHide.connect(menu.deleteLater)
     return menu

@@ -1,58 +1,58 @@
-"""The viewer's pane: the screen, its bar, its zoom, and the edge of a wipe."""
+"""The viewer's pane: the screen, its zoom, the edge of a wipe, and the labels on the picture."""
 
-from collections.abc import Mapping, Sequence
-from functools import partial
+from collections.abc import Sequence
 
 from PySide6.QtCore import QEvent, QObject, Qt, QTimer, Signal
-from PySide6.QtGui import QAction, QColor, QMouseEvent, QPen, QWheelEvent
-from PySide6.QtWidgets import QGraphicsLineItem, QHBoxLayout, QLabel, QSizePolicy, QToolButton, QVBoxLayout, QWidget
+from PySide6.QtGui import QColor, QEnterEvent, QMouseEvent, QPen, QWheelEvent
+from PySide6.QtWidgets import QGraphicsLineItem, QLabel, QVBoxLayout, QWidget
 
+from ..cures import Cure
+from ..presets import describe_shot
 from . import theme
+from .notice import Notice
+from .player import Player
+from .pointer import take_keys
 from .screen import Screen
+from .viewer_bar import ViewerBar
 
 _ZOOMS = (1 / 16, 32)
 _ZOOM_PER_NOTCH = 2**0.5
 _NOTCH = 120  # of a wheel, in Qt's units
 _GRIP = 10  # pixels either side of a wipe's edge
+_INSET = 6  # from the picture's edges to its labels
 
 
-def _button(text: str = "", tip: str = "") -> QToolButton:
-    button = QToolButton(text=text.replace("&", "&&"), toolTip=tip, focusPolicy=Qt.FocusPolicy.NoFocus, autoRaise=True)
-    button.setStyleSheet(f"QToolButton:checked {{ color: {theme.ACCENT.name()} }}")
-    return button
+class _Tag(QLabel):
+    """A label on the picture, which hides when it is empty."""
+
+    def __init__(self, colour: QColor) -> None:
+        super().__init__(textFormat=Qt.TextFormat.PlainText, visible=False)
+        self.setStyleSheet(f"background: rgba(0, 0, 0, 170); color: {colour.name()}; padding: 2px 5px")
+        self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+
+    def show_text(self, text: str) -> None:
+        self.setText(text)
+        self.adjustSize()
+        self.setVisible(bool(text and self.parent()))
 
 
 class Pane(QWidget):
-    slot_chosen = Signal(int)
     wiped = Signal(float)
 
-    def __init__(self, actions: Sequence[QAction]) -> None:
-        """`actions` get a button each."""
+    def __init__(self) -> None:
         super().__init__()
-        self.screen_ = Screen()
-        self.busy, self.notice = QLabel(styleSheet=f"color: {theme.ACCENT.name()}"), QLabel(self, wordWrap=True)
-        self._format = QLabel(textFormat=Qt.TextFormat.PlainText, styleSheet=f"color: {theme.FAINT.name()}")
+        self.screen_, self.bar, self.notice = Screen(), ViewerBar(), Notice(centred=True)
+        self.player = Player(self.screen_)
+        self.captions, self.busy = (_Tag(theme.TEXT), _Tag(theme.TEXT)), _Tag(theme.ACCENT)
         self._edge, self._position, self._dragging = QGraphicsLineItem(), 0.5, False
-        self._slots, bar, layout = QHBoxLayout(), QHBoxLayout(), QVBoxLayout(self, spacing=0)
-        self._slots_shown: object = None
-        bar.setContentsMargins(4, 3, 4, 3)
-        bar.setSpacing(3)
-        bar.addLayout(self._slots)
-        bar.addSpacing(8)
-        self._format.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-        for label, share in ((self.busy, 1), (self._format, 3)):  # a longer text must not push the panes about
-            label.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-            bar.addWidget(label, share)
-        bar.addSpacing(8)
-        for action in actions:
-            bar.addWidget(button := _button())
-            button.setDefaultAction(action)
+        layout = QVBoxLayout(self, spacing=0)
         layout.setContentsMargins(0, 0, 0, 0)
-        layout.addLayout(bar)
-        layout.addWidget(self.screen_)
-        self.notice.hide()
+        layout.addWidget(self.bar)
+        layout.addWidget(self.screen_, 1)
         self.screen_.ready.connect(self._adopt_view)
         self.screen_.arrived.connect(self._decorate)
+        for signal in (self.bar.entered, self.screen_.number.editingFinished):
+            signal.connect(self.setFocus)
 
     def _adopt_view(self) -> None:
         view = self.screen_.view
@@ -65,48 +65,39 @@ class Pane(QWidget):
         self._edge.setPen(QPen(QColor(255, 255, 255, 200), 0))
         self._edge.hide()
         view.scene().addItem(self._edge)
-        self.notice.setParent(view)
-        self.notice.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self.notice.setTextFormat(Qt.TextFormat.PlainText)
+        for widget in (*self.captions, self.notice, self.busy):
+            widget.setParent(view)
         self.fit()
 
-    def show_inputs(self, inputs: Mapping[int, str], shown: Sequence[str]) -> None:
-        if (inputs, shown) == self._slots_shown:
-            return
-        self._slots_shown = inputs, shown
-        while (item := self._slots.takeAt(0)) and (old := item.widget()):
-            old.deleteLater()
-        for slot, name in inputs.items():
-            self._slots.addWidget(button := _button(f"{slot + 1}  {name}", f"View input {slot + 1}"))
-            button.setCheckable(True)
-            button.setChecked(name in shown)
-            button.clicked.connect(partial(self._choose, slot))
-
-    def _choose(self, slot: int, *_: object) -> None:
-        self._slots_shown = None
-        self.slot_chosen.emit(slot)
-
-    def show_notice(self, text: str, fault: bool = False) -> None:
+    def show_notice(self, text: str, fault: bool = False, cures: Sequence[Cure] = ()) -> None:
         """Over the last picture, which is dimmed since it is out of date."""
         colour = theme.FAULT_TEXT if fault else theme.TEXT
-        self.notice.setStyleSheet(
-            f"background: rgba(0, 0, 0, 220); color: {colour.name()}; font-size: 15px; padding: 40px"
-        )
-        self.notice.setText(text)
+        self.notice.set_style("background: rgba(0, 0, 0, 220)", f"color: {colour.name()}; font-size: 15px")
         self.notice.setGeometry(self.screen_.view.rect())
-        self.notice.setVisible(bool(text))
+        self.notice.show_text(text, cures)
         if text:
-            self._format.clear()
+            self.bar.format.clear()
+        else:
+            self._decorate()
 
-    def show_wipe(self, position: float | None) -> None:
-        self._edge.setVisible(position is not None)
-        self._position = position or 0
-        self._place_edge()
+    def show_comparison(self, captions: Sequence[str], wipe: float | None) -> None:
+        """The captions are for the left and the right."""
+        for tag, text in zip(self.captions, [*captions, "", ""], strict=False):
+            tag.show_text(text)
+        self._edge.setVisible(wipe is not None)
+        self._position = wipe or 0
+        self._place_overlays()
 
-    def _place_edge(self) -> None:
-        picture = self.screen_.view.pixmap_item.sceneBoundingRect()
+    def _place_overlays(self) -> None:
+        view = self.screen_.view
+        picture = view.pixmap_item.sceneBoundingRect()
         x = picture.left() + self._position * picture.width()
         self._edge.setLine(x, picture.top(), x, picture.bottom())
+        seen = view.mapFromScene(picture).boundingRect() & view.viewport().rect()
+        left, right = self.captions
+        left.move(seen.left() + _INSET, seen.top() + _INSET)
+        right.move(seen.right() - _INSET - right.width(), seen.top() + _INSET)
+        self.busy.move(_INSET, view.height() - _INSET - self.busy.sizeHint().height())
 
     def _decorate(self) -> None:
         view, shot = self.screen_.view, self.screen_.shot
@@ -114,13 +105,10 @@ class Pane(QWidget):
             view.sar_applied = True
         zoom, mode = view.transform().m22(), Qt.TransformationMode
         view.pixmap_item.setTransformationMode(mode.SmoothTransformation if zoom < 1 else mode.FastTransformation)
-        self._place_edge()
+        self._place_overlays()
         if shot and not self.notice.isVisible():
-            clip = shot.clip
-            rate = f"{float(clip.fps):.5g} fps" if clip.fps else "variable rate"
-            self._format.setText(
-                f"{clip.width}x{clip.height}  {clip.format.name}  {rate}  {shot.first}-{shot.last}   {zoom:.0%}"
-            )
+            self.bar.format.setText(f"{describe_shot(shot)}   {zoom:.0%}")
+            self.bar.format.setToolTip(f"{shot.clip.format.name}, frames {shot.first} to {shot.last}")
 
     def fit(self) -> None:
         self.screen_.view.set_autofit(True)
@@ -134,6 +122,9 @@ class Pane(QWidget):
             view.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         view.set_zoom(min(max(factor, _ZOOMS[0]), _ZOOMS[1]))
         self._decorate()
+
+    def enterEvent(self, event: QEnterEvent) -> None:
+        take_keys(self)
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         view, kind = self.screen_.view, event.type()

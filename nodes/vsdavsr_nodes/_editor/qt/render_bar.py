@@ -1,93 +1,144 @@
-"""Starts a render, and shows its progress."""
+"""The Render button, and a render's progress."""
 
 import time
 from collections.abc import Sequence
-from datetime import timedelta
+from functools import partial
+from pathlib import Path
 
-from PySide6.QtCore import Qt, QTimer, Signal
-from PySide6.QtWidgets import QHBoxLayout, QProgressBar, QPushButton, QWidget
+from PySide6.QtCore import Qt, QTimer, QUrl
+from PySide6.QtGui import QDesktopServices
+from PySide6.QtWidgets import QGridLayout, QLabel, QProgressBar, QPushButton, QSizePolicy, QWidget
 
-from ..._render.job import Policy
-from ..document import Document
-from ..rendering import Render, Status, standing, writes_among
-from . import dialogs
+from vsdavsr._for_nodes import describe_duration
+
+from ..cures import explain_refusal, reword
+from ..marks import Marks, time_text
+from ..plan import Plan, plan_render, writes_among
+from ..rendering import Render, Status
+from . import dialogs, theme
+from .background import Worker
+from .filing import Filing
+from .render_dialog import RenderDialog
+from .workspace import Workspace
 
 _POLL_MILLISECONDS = 100
 
 
-class RenderBar(QWidget):
-    said = Signal(str)
+def _button(text: str) -> QPushButton:
+    return QPushButton(text, focusPolicy=Qt.FocusPolicy.NoFocus, minimumHeight=28)
 
-    def __init__(self) -> None:
-        super().__init__(visible=False)
+
+class RenderBar(QWidget):
+    def __init__(self, space: Workspace, filing: Filing) -> None:
+        super().__init__()
         self.running: Render | None = None
         self.status = Status("done")
-        self._since = self.status, 0.0  # the first status of the file in hand, and its time
-        self._bar = QProgressBar(minimumWidth=380, maximumHeight=18)
-        self.cancel = QPushButton("Cancel", focusPolicy=Qt.FocusPolicy.NoFocus, maximumHeight=20)
+        self._space, self._filing, self._planning = space, filing, Worker(space.pane.screen_.env)
+        self._outputs: list[Path] = []
+        self._began, self._document = 0.0, space.document
+        self.button, self.cancel, self.show_folder = _button("Render..."), _button("Cancel"), _button("Show folder")
+        self.button.setStyleSheet(
+            f"QPushButton:enabled {{ background: {theme.ACCENT.name()}; color: black; font-weight: bold }}"
+        )
+        self.button.clicked.connect(lambda: space.guard(self.start)([]))
         self.cancel.clicked.connect(self._cancel)
+        self.show_folder.clicked.connect(self._show_folder)
+        self.progress, self.text = QProgressBar(minimumHeight=28), QLabel(textFormat=Qt.TextFormat.PlainText)
+        self.text.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self._timer = QTimer(self, interval=_POLL_MILLISECONDS)
         self._timer.timeout.connect(self._poll)
-        layout = QHBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self._bar)
-        layout.addWidget(self.cancel)
+        grid = QGridLayout(self)
+        grid.setContentsMargins(6, 0, 6, 2)
+        grid.setSpacing(5)
+        grid.addWidget(self.text, 0, 0, 1, 2)
+        for widget, column in ((self.button, 0), (self.progress, 0), (self.cancel, 1), (self.show_folder, 1)):
+            grid.addWidget(widget, 1, column)
+        grid.setColumnStretch(0, 1)
+        self._show_state("")
+        space.redrawn.connect(self._follow_document)
 
-    def start(self, document: Document, selected: Sequence[str]) -> None:
+    def _follow_document(self) -> None:
+        """What became of a render is told until another graph is opened."""
+        self.button.setEnabled(bool(self._space.document.entries))
+        if self._space.document is not self._document and not self.running:
+            self._outputs = []
+            self._show_state("")
+        self._document = self._space.document
+
+    def _show_state(self, text: str) -> None:
+        self.text.setText(text)
+        self.text.setVisible(bool(text))
+        self.button.setVisible(not self.running)
+        for widget in (self.progress, self.cancel):
+            widget.setVisible(bool(self.running))
+        self.show_folder.setVisible(bool(self._outputs) and self.status.state == "done")
+
+    def start(self, selected: Sequence[str]) -> None:
         if self.running:
-            return self.said.emit("A render is running already.")
-        entries = document.entries
-        names = writes_among(entries, selected)
-        if policy := self._policy({entries[n].knobs["file"]: standing(entries, document.folder, n) for n in names}):
-            self.running, self.status = Render(entries, document.folder, names, policy), Status()
-            self._bar.setRange(0, 0)
-            self.cancel.setEnabled(True)
-            self.said.emit(f"Rendering {', '.join(names)}")
-            self.show()
-            self._timer.start()
+            return self._space.say("A render is running already.")
+        entries, folder, pane = self._space.document.entries, self._space.document.folder, self._space.pane
+        viewed = next(reversed(self._space.previewer.watch.shown_nodes(entries)), None)
 
-    def _policy(self, standings: dict[str, str]) -> Policy | None:
-        unfinished, present = (
-            ", ".join(file for file, state in standings.items() if state == kind) for kind in ("unfinished", "exists")
-        )
-        if unfinished:
-            others = f" Starting again also replaces {present}." if present else ""
-            answer = dialogs.ask(
-                self.window(), f"A render of {unfinished} is unfinished.{others}", "Resume", "Start again"
-            )
-            return Policy(resume=answer == "Resume", overwrite=answer != "Resume") if answer else None
-        if present:
-            return (
-                Policy(overwrite=True) if dialogs.ask(self.window(), f"{present} exists already.", "Replace") else None
-            )
-        return Policy()
+        def plan(marks: Marks) -> list[Plan]:
+            return plan_render(entries, folder, writes_among(entries, selected), marks)
+
+        pane.player.stop()
+        dialog = RenderDialog(self, self._planning, plan, pane.screen_.marks, partial(explain_refusal, entries, viewed))
+        if dialog.exec():
+            tasks = dialog.tasks
+            self.running, self.status, self._began = Render(entries, folder, tasks), Status(), time.monotonic()
+            self._outputs = [plan.path for plan, each in zip(dialog.plans, dialog.sections, strict=True) if each.task]
+            self.progress.setRange(0, max(sum(task.summary.frames for task in tasks if task.summary), 1))
+            self._show_progress(self.status)
+            self.cancel.setEnabled(True)
+            self._show_state("Starting...")
+            self._timer.start()
+        elif dialog.other_graph:
+            self._filing.open(dialog.other_graph)
+        elif dialog.cure:
+            self._space.cure_chosen.emit(dialog.cure)
+        dialog.deleteLater()
+
+    def may_quit(self) -> bool:
+        question = "A render is running. It can be resumed later."
+        return not self.running or bool(dialogs.ask(self, question, "Stop it and quit"))
 
     def _cancel(self) -> None:
         if self.running:
             self.running.cancel()
             self.cancel.setEnabled(False)
 
+    def _show_folder(self) -> None:
+        for folder in dict.fromkeys(path.parent for path in self._outputs):
+            if not QDesktopServices.openUrl(QUrl.fromLocalFile(folder)):
+                self._space.say(f"No file manager could be started. The folder is {folder}", fault=True)
+
+    def _show_progress(self, status: Status) -> None:
+        total = self.progress.maximum()
+        self.progress.setValue(min(status.made, total))
+        self.progress.setFormat(f"%p%, {describe_duration(status.seconds_left)} left" if status.seconds_left else "%p%")
+        if status.file:
+            doing = "Finishing" if status.made >= total else f"Frame {status.made + 1} of {total}:"
+            self.text.setText(f"{doing} {status.file}")
+
     def _poll(self) -> None:
         assert self.running
         old, status = self.status, self.running.poll()
         self.status = status
-        if status.file != old.file:
-            self._since = status, time.monotonic()
-        if status.total and status != old:
-            made, seconds = status.done - self._since[0].done, time.monotonic() - self._since[1]
-            left = f", {timedelta(seconds=round(seconds * (status.total - status.done) / made))} left" if made else ""
-            self._bar.setRange(0, status.total)
-            self._bar.setValue(status.done)
-            self._bar.setFormat(f"%v of %m{left}")
-        warnings = [line for line in status.messages if line.startswith("warning")]
-        if status.messages != old.messages:
-            self.said.emit("; ".join(dict.fromkeys([status.messages[-1], *warnings])))
+        if status != old:
+            self._show_progress(status)
+        warnings = [reword(line.removeprefix("warning: ")) for line in status.messages if line.startswith("warning")]
+        if warnings and status.messages != old.messages:
+            self._space.say("; ".join(dict.fromkeys(warnings)), fault=True)
         if status.state == "running":
             return
         self._timer.stop()
-        self.hide()
         self.running = None
-        if status.state == "cancelled":
-            self.said.emit("The render is cancelled. Render again to resume from its last finished part.")
-        elif status.state == "failed":
-            dialogs.tell(self.window(), f"The render failed: {status.messages[-1]}")
+        names, took = ", ".join(path.name for path in self._outputs), time.monotonic() - self._began
+        endings = {
+            "done": f"Wrote {names} in {time_text(took)}",
+            "cancelled": "Cancelled. Render again to resume.",
+        }
+        self._show_state(endings.get(status.state, "The render failed."))
+        if status.state == "failed":
+            dialogs.tell(self, f"The render failed. {status.messages[-1]}")

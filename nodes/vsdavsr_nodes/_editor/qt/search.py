@@ -1,21 +1,13 @@
-"""What Tab opens: a field that finds a class of node by its name."""
+"""What Tab opens: a field that finds a class of node by its name, or by what it does."""
 
 import inspect
-import re
 
 from PySide6.QtCore import QEvent, QObject, QPoint, Qt, Signal
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QApplication, QFrame, QLineEdit, QListWidget, QVBoxLayout, QWidget
 
 from ..._graph.registry import node_classes
-
-
-def _matches(text: str) -> list[str]:
-    """Names with these letters in this order; first those that start with them, then those that hold them."""
-    text = text.strip().casefold()
-    letters = re.compile(".*?".join(map(re.escape, text)))
-    found = [name for name in node_classes() if letters.search(name.casefold())]
-    return sorted(found, key=lambda name: (not name.casefold().startswith(text), text not in name.casefold(), name))
+from ..finding import PURPOSES, find_nodes
 
 
 class Search(QFrame):
@@ -25,11 +17,12 @@ class Search(QFrame):
         super().__init__(canvas)
         self.setAutoFillBackground(True)
         self.setFrameShape(QFrame.Shape.StyledPanel)
-        self.resize(200, 190)
+        self.resize(330, 190)
         self.hide()
         self._canvas, self.at = canvas, QPoint()
-        self._field, self._list = QLineEdit(placeholderText="Add a node"), QListWidget()
+        self._field, self._list = QLineEdit(placeholderText="A name, or a word such as upscale or slow"), QListWidget()
         self._list.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self._list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         layout = QVBoxLayout(self, spacing=2)
         layout.setContentsMargins(3, 3, 3, 3)
         layout.addWidget(self._field)
@@ -48,8 +41,9 @@ class Search(QFrame):
 
     def _fill(self, text: str) -> None:
         self._list.clear()
-        for row, name in enumerate(_matches(text)):
-            self._list.addItem(name)
+        for row, name in enumerate(find_nodes(text)):
+            self._list.addItem(f"{name}: {PURPOSES[name].summary}" if name in PURPOSES else name)
+            self._list.item(row).setData(Qt.ItemDataRole.UserRole, name)
             self._list.item(row).setToolTip(inspect.cleandoc(node_classes()[name].__doc__ or ""))
         self._list.setCurrentRow(0)
 
@@ -57,7 +51,7 @@ class Search(QFrame):
         self._canvas.setFocus()
         self.hide()
         if pick and self._list.currentItem():
-            self.picked.emit(self._list.currentItem().text())
+            self.picked.emit(self._list.currentItem().data(Qt.ItemDataRole.UserRole))
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if event.type() == QEvent.Type.FocusOut:

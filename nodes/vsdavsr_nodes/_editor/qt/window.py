@@ -1,24 +1,18 @@
-"""The editor's window: its panes, kept in step with the document."""
+"""The editor's window: the workspace, with its commands, its menus and a status bar."""
 
-from collections.abc import Callable
-from typing import Any
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtGui import QAction, QCloseEvent, QDragEnterEvent, QDropEvent
+from PySide6.QtWidgets import QLabel, QMainWindow, QSizePolicy
 
-from PySide6.QtCore import Qt, QTimer, Signal
-from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
-from PySide6.QtWidgets import QLabel, QMainWindow, QSizePolicy, QSplitter
-
-from vsdavsr._for_nodes import InputError
-
+from ..cures import reword
 from ..storage import Stored
-from . import menus, theme
-from .canvas import Canvas
+from . import commands, menus, theme
 from .editing import Editing
 from .filing import Filing
-from .pane import Pane
-from .panel import Panel
-from .previewer import Previewer
+from .help import help_menu
 from .render_bar import RenderBar
-from .search import Search
+from .viewing import Viewing
+from .workspace import Workspace
 
 
 class Window(QMainWindow):
@@ -26,116 +20,84 @@ class Window(QMainWindow):
 
     def __init__(self, document: Stored) -> None:
         super().__init__(acceptDrops=True)
-        self.document = document
-        self.canvas, self.panel, self.render_bar = Canvas(), Panel(), RenderBar()
-        self.search, self.editing, self.filing = Search(self.canvas), Editing(self), Filing(self)
-        self.commands = menus.build(self)
-        self.pane = Pane([self.commands[name] for name in ("Wipe", "Side by side", "Fit", "1:1")])
-        self.previewer = Previewer(self.pane, document)
-        self.message = QLabel(textFormat=Qt.TextFormat.PlainText, indent=4)
-        self._arrange()
-        self._connect()
-        self.open(document)
-        self.pane.screen_.load_content("graph")
-
-    def _arrange(self) -> None:
-        """As Nuke does: the viewer above the graph, and properties to the right."""
-        left, whole = QSplitter(Qt.Orientation.Vertical), QSplitter()
-        for splitter, parts in ((left, (self.pane, self.canvas)), (whole, (left, self.panel))):
-            for part in parts:
-                splitter.addWidget(part)
-            splitter.setChildrenCollapsible(False)
-        self.setCentralWidget(whole)
-        self.resize(self.screen().availableSize() * 0.92)
-        left.setSizes([self.height() * 3 // 5, self.height() * 2 // 5])
-        whole.setSizes([self.width() - 370, 370])
-        whole.setStretchFactor(0, 1)
+        space = self.workspace = Workspace(document)
+        self.filing, self.viewing = Filing(space), Viewing(space)
+        self.editing, self.render_bar = Editing(space, self.filing), RenderBar(space, self.filing)
+        self.commands = self._build_menus()
+        self.message = QLabel(textFormat=Qt.TextFormat.PlainText, indent=4, minimumHeight=20)
         self.message.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        self.message.setMinimumHeight(20)
         self.statusBar().addWidget(self.message, 1)
-        self.statusBar().addPermanentWidget(self.render_bar)
+        self.setCentralWidget(space)
+        self.resize(self.screen().availableSize() * 0.95)
+        space.share_out(self.width(), self.height())
+        space.column.addWidget(self.render_bar)
+        space.pane.bar.add_buttons([self.commands[name] for name in ("Wipe", "Side by side", "Fit", "1:1")])
+        marks = {"In": "Mark in", "Out": "Mark out", "Clear": "Clear the marks"}
+        space.pane.screen_.add_buttons({text: self.commands[name] for text, name in marks.items()})
+        self._connect()
+        space.open(document)
+        space.pane.screen_.load_content("graph")
+
+    def _build_menus(self) -> dict[str, QAction]:
+        space = self.workspace
+        contents = {
+            "&File": commands.file_menu(space, self.filing),
+            "&Edit": commands.edit_menu(space, self.editing),
+            "&Nodes": commands.nodes_menu(self.editing, self.viewing),
+            "&Viewer": commands.viewer_menu(space, self.viewing),
+            "&Play": commands.play_menu(space, self.viewing),
+            "&Render": commands.render_menu(space, self.render_bar),
+        }
+        actions = menus.build(self.menuBar(), space, contents | {"&Help": help_menu(self, contents.values())})
+        menus.add_recent_files(actions["Recover unsaved work..."], space.guard(self.filing.open_recent))
+        return actions
 
     def _connect(self) -> None:
-        canvas, panel, editing, screen = self.canvas, self.panel, self.editing, self.pane.screen_
+        space, editing, viewing = self.workspace, self.editing, self.viewing
+        canvas, panel, pane = space.canvas, space.panel, space.pane
         canvas.tab_pressed.connect(editing.search)
-        canvas.menu_wanted.connect(lambda at: menus.context_menu(self).exec(at))
-        canvas.chosen.connect(self.inspect)
+        canvas.menu_wanted.connect(lambda at: menus.context_menu(self.menuBar()).exec(at))
         for signal, command in (
             (canvas.files_dropped, editing.drop),
             (canvas.wired, editing.wire),
             (canvas.moved, editing.move),
-            (self.search.picked, lambda kind: editing.add(kind, self.search.at)),
+            (canvas.resized, editing.set_knobs),
+            (canvas.dot_wanted, editing.add_dot),
+            (space.search.picked, lambda kind: editing.add(kind, space.search.at)),
+            (space.cure_chosen, editing.cure),
+            (panel.picked, editing.pick),
             (panel.renamed, editing.rename),
             (panel.browse, editing.browse),
-            (self.pane.slot_chosen, editing.turn_to),
+            (pane.bar.slot_chosen, viewing.turn_to),
+            (pane.bar.displayed, viewing.set_display),
         ):
-            signal.connect(self.guarded(command))
-        panel.edited.connect(lambda *change: self.document.set_knobs(*change))
-        panel.entered.connect(canvas.setFocus)
-        self.pane.wiped.connect(editing.wipe)
-        self.previewer.changed.connect(self._redraw)
-        self.warned.connect(self.say)
-        self.render_bar.said.connect(self.say)
-        screen.number.editingFinished.connect(canvas.setFocus)
-        screen.ready.connect(lambda: screen.give_up_keys([k for a in self.commands.values() for k in a.shortcuts()]))
+            signal.connect(space.guard(command))
+        panel.edited.connect(lambda *change: editing.set_knobs(*change))
+        pane.wiped.connect(viewing.wipe)
+        pane.screen_.ready.connect(self._start, Qt.ConnectionType.QueuedConnection)
+        space.redrawn.connect(self._redraw)
+        space.said.connect(self._say)
+        self.warned.connect(self._warn)
 
-    def guarded(self, command: Callable[..., Any]) -> Callable[..., None]:
-        """The command, run after what is being typed has been taken, and saying why if it is refused."""
+    def _start(self) -> None:
+        self.workspace.guard(self.filing.start)()
 
-        def run(*arguments: Any) -> None:
-            self.say("")
-            self.panel.commit()
-            try:
-                command(*arguments)
-            except (InputError, OSError) as error:
-                self.say(str(error), fault=True)
+    def _warn(self, message: str) -> None:
+        self._say(reword(message), fault=True)
 
-        return run
-
-    def say(self, text: str, fault: bool = False) -> None:
+    def _say(self, text: str, fault: bool) -> None:
         self.message.setStyleSheet(f"color: {(theme.FAULT_TEXT if fault else theme.TEXT).name()}")
         self.message.setText(text)
         self.message.setToolTip(text)
 
-    def open(self, document: Stored) -> None:
-        self.document, document.changed = document, self.refresh
-        self.previewer.open(document)
-        models = (name for name, e in document.entries.items() if e.runs_the_model)
-        self.previewer.inspected = next(models, None)
-        self.canvas.select([])
-        self.refresh()
-        self.canvas.setFocus()
-        QTimer.singleShot(0, lambda: self.canvas.frame(self.document.entries))
-
-    def inspect(self, name: str) -> None:
-        """Shows a node's knobs."""
-        self.panel.commit()
-        if name in self.document.entries and self.document.entries[name].kind == "Viewer":
-            self.previewer.watch.chosen = name
-        self.previewer.inspect(name)
-        self.refresh()
-
-    def refresh(self) -> None:
-        self.previewer.update()
-        self._redraw()
-
     def _redraw(self) -> None:
-        document, previewer = self.document, self.previewer
-        entries, faults, name = document.entries, previewer.faults, previewer.inspected or ""
-        self.setWindowTitle(f"{document.path.name if document.path else 'Untitled'}[*]")
+        document, watch = self.workspace.document, self.workspace.previewer.watch
+        self.setWindowTitle(f"{document.subject.name if document.subject else 'Untitled'}[*]")
         self.setWindowModified(document.modified)
-        self.canvas.show_graph(entries, faults, previewer.watch.shown(entries))
-        entry = entries.get(name)
-        self.panel.show_node(name if entry else None, entry, faults.get(name, ""), previewer.estimates)
-        if self.panel.curve and entry:
-            shots = previewer.built.shots
-            self.panel.curve.show_retime(
-                entry, shots.get(entry.links.get(0, "")), shots.get(name), self.pane.screen_.moment
-            )
         self.commands["Undo"].setEnabled(bool(document.past))
         self.commands["Redo"].setEnabled(bool(document.future))
-        self.commands["Wipe"].setChecked(previewer.watch.comparison == "wipe")
-        self.commands["Side by side"].setChecked(previewer.watch.comparison == "side by side")
+        self.commands["Wipe"].setChecked(watch.comparison == "wipe")
+        self.commands["Side by side"].setChecked(watch.comparison == "side by side")
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         event.setAccepted(event.mimeData().hasUrls())
@@ -143,8 +105,8 @@ class Window(QMainWindow):
     def dropEvent(self, event: QDropEvent) -> None:
         """Elsewhere than on the canvas."""
         event.setDropAction(Qt.DropAction.CopyAction)
-        self.canvas.take_files(event.mimeData(), self.canvas.pointer())
+        self.workspace.canvas.take_files(event.mimeData(), self.workspace.canvas.pointer(), on_canvas=False)
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        self.panel.commit()
-        event.setAccepted(self.filing.may_quit())
+        self.workspace.panel.commit()
+        event.setAccepted(self.render_bar.may_quit() and self.filing.may_quit())
