@@ -1,11 +1,13 @@
-"""Finding the shipped weights, and writing files so that they appear whole or not at all."""
+"""Finding the shipped weights, and writing files so that they appear whole and destroy nothing."""
 
+import errno
 import os
 import secrets
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 from ._errors import InputError
@@ -54,3 +56,61 @@ def replacing(path: Path, folder: Path | None = None) -> Iterator[Path]:
 def write_whole(path: Path, contents: bytes) -> None:
     with replacing(path) as temporary:
         temporary.write_bytes(contents)
+
+
+class ExistsError(InputError):
+    """A file is in the way, and the user has not agreed to replace it."""
+
+
+def identity(path: Path) -> tuple[int, int] | None:
+    """It is the same for every name and link of one file, and None if there is no such file."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return None
+    return status.st_dev, status.st_ino
+
+
+def check_name(path: Path) -> None:
+    """Refuses a name that is too long. Only the file system knows its limit, so it is asked."""
+    path = path.absolute()
+    nearest = _nearest_existing(path)
+    for name in path.relative_to(nearest).parts:
+        try:
+            (nearest / name).lstat()
+        except OSError as error:
+            if error.errno == errno.ENAMETOOLONG:
+                raise InputError(f"{path}: the name is too long for the file system") from error
+
+
+def _nearest_existing(path: Path) -> Path:
+    return next((folder for folder in path.parents if os.path.lexists(folder)), path.parent)
+
+
+@dataclass(frozen=True)
+class Target:
+    """The one rule for every writer: an input is never replaced, and another file only with a clear yes."""
+
+    path: Path
+    inputs: Collection[Path] = ()
+    overwrite: bool = False
+
+    def check(self) -> None:
+        check_name(self.path)
+        if os.path.lexists(self.path):
+            if (own := identity(self.path)) and own in map(identity, self.inputs):
+                raise InputError(f"{self.path}: the output is the input itself")
+            if own and not self.path.is_file():
+                raise InputError(f"{self.path}: it exists, and is not a file")
+            if not self.overwrite:
+                raise ExistsError(f"{self.path}: it exists already: give --overwrite to replace it")
+        nearest = _nearest_existing(self.path.absolute())
+        if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+            raise InputError(f"{self.path}: cannot write in {nearest}")
+
+    def write(self, contents: bytes) -> None:
+        self.check()
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(self.path) as temporary:
+            temporary.write_bytes(contents)
+            self.check()

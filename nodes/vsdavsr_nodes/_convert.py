@@ -12,7 +12,7 @@ from ._colour.spaces import BT709, BT2020, LINEAR, SRGB, UNSPECIFIED
 from ._shot import Colour, Shot, gray_like
 
 
-def converted(shot: Shot, format_: vs.VideoFormat | int, like: Colour | None = None, dither: str = "none") -> Shot:
+def convert_format(shot: Shot, format_: vs.VideoFormat | int, like: Colour | None = None, dither: str = "none") -> Shot:
     """In another format, with the matrix and range of `like`, or else the usual ones."""
     target, colour = vs.core.get_video_format(format_), shot.colour
     if like is not None:
@@ -30,14 +30,14 @@ def converted(shot: Shot, format_: vs.VideoFormat | int, like: Colour | None = N
 
 
 def in_float(shot: Shot) -> Shot:
-    return converted(shot, vs.RGBS)
+    return convert_format(shot, vs.RGBS)
 
 
 def in_format_of(shot: Shot, model: Shot) -> Shot:
-    return converted(associated(shot, model.premultiplied), model.clip.format, model.colour)
+    return convert_format(set_premultiplied(shot, model.premultiplied), model.clip.format, model.colour)
 
 
-def associated(shot: Shot, premultiplied: bool | None) -> Shot:
+def set_premultiplied(shot: Shot, premultiplied: bool | None) -> Shot:
     """With its colour multiplied by its alpha, or not. If either convention is unknown, the values stay."""
     if shot.alpha is None or premultiplied is None or shot.premultiplied in (None, premultiplied):
         return shot
@@ -49,14 +49,14 @@ def associated(shot: Shot, premultiplied: bool | None) -> Shot:
 
 
 def can_apply(colour: Colour) -> bool:
-    """Whether it has a description beyond the codes, which `recoloured` obeys."""
-    return bool(colour.chromaticities or (needs_profile(colour) and icc.parsed(colour.profile or b"")))
+    """Whether it has a description beyond the codes, which `convert_colour` obeys."""
+    return bool(colour.chromaticities or (needs_profile(colour) and icc.parse(colour.profile or b"")))
 
 
-def _applied(shot: Shot) -> Shot:
+def _apply_profile(shot: Shot) -> Shot:
     """As linear BT.709, by its profile or its chromaticities. Colours beyond that gamut are negative."""
     colour, shot = shot.colour, in_float(shot)
-    profile = icc.parsed(colour.profile) if colour.profile else None
+    profile = icc.parse(colour.profile) if colour.profile else None
     connection = profile.connection if profile else spaces.to_connection(colour.chromaticities or ())
     matrix = np.linalg.solve(spaces.to_connection(spaces.PRIMARIES[BT709]), connection)
 
@@ -71,11 +71,11 @@ def _applied(shot: Shot) -> Shot:
     return replace(shot, clip=shot.clip.std.ModifyFrame(shot.clip, convert), colour=Colour(0, True, LINEAR, BT709))
 
 
-def recoloured(shot: Shot, transfer: int, primaries: int | None = None, source: Colour | None = None) -> Shot:
+def convert_colour(shot: Shot, transfer: int, primaries: int | None = None, source: Colour | None = None) -> Shot:
     """As float RGB in another colour space. Untagged footage is taken for sRGB if it is RGB, and else for BT.709."""
     source = source or shot.colour
     if can_apply(source):
-        shot = _applied(replace(shot, colour=source))
+        shot = _apply_profile(replace(shot, colour=source))
         source = shot.colour
     guess = SRGB if shot.clip.format.color_family == vs.RGB else BT709
     old = Colour(
@@ -104,39 +104,39 @@ def with_alpha(shot: Shot) -> Shot:
     return replace(shot, alpha=opaque.std.SetFrameProps(_Range=1))
 
 
-def resized(shot: Shot, width: int, height: int, kernel: str = "Bicubic", **window: float) -> Shot:
+def resize(shot: Shot, width: int, height: int, kernel: str = "Bicubic", **window: float) -> Shot:
     if (width, height) == (shot.clip.width, shot.clip.height) and not window:
         return shot
     return shot.each(lambda clip: getattr(clip.resize, kernel)(width, height, **window))
 
 
-def transposed(shot: Shot) -> Shot:
+def transpose(shot: Shot) -> Shot:
     """Rows become columns, and so a wide pixel becomes a tall one."""
 
-    def swapped(n: int, f: vs.VideoFrame) -> vs.VideoFrame:
+    def swap_aspect(n: int, f: vs.VideoFrame) -> vs.VideoFrame:
         frame = f.copy()
         if "_SARNum" in f.props and "_SARDen" in f.props:
             frame.props.update(_SARNum=f.props["_SARDen"], _SARDen=f.props["_SARNum"])
         return frame
 
     shot = shot.each(lambda clip: clip.std.Transpose())
-    return replace(shot, clip=shot.clip.std.ModifyFrame(shot.clip, swapped))
+    return replace(shot, clip=shot.clip.std.ModifyFrame(shot.clip, swap_aspect))
 
 
-def fitting(shot: Shot, across: list[int], down: list[int]) -> Shot:
+def upsample_chroma_for(shot: Shot, across: list[int], down: list[int]) -> Shot:
     """As 4:4:4, if any of these lengths would split a chroma sample."""
     format_ = shot.clip.format
     if any(x % (1 << format_.subsampling_w) for x in across) or any(y % (1 << format_.subsampling_h) for y in down):
-        return converted(shot, format_.replace(subsampling_w=0, subsampling_h=0))
+        return convert_format(shot, format_.replace(subsampling_w=0, subsampling_h=0))
     return shot
 
 
-def extended(shot: Shot, right: int, bottom: int) -> Shot:
+def pad_edges(shot: Shot, right: int, bottom: int) -> Shot:
     """With its last column and row repeated."""
     if not (right or bottom):
         return shot
     width, height = shot.clip.width + right, shot.clip.height + bottom
-    wider = fitting(shot, [1], [1]).each(
+    wider = upsample_chroma_for(shot, [1], [1]).each(
         lambda clip: vs.core.std.StackHorizontal([clip] + [clip.std.Crop(left=clip.width - 1)] * (width - clip.width))
     )
     return wider.each(

@@ -9,9 +9,10 @@ from typing import Annotated, Any, ClassVar
 import vapoursynth as vs
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator, model_validator
 
-from vsdavsr._for_nodes import parse_rate
+from vsdavsr._for_nodes import Options, parse_rate
 
-from ._media.tags import describe
+from ._behaviours import Behaviours
+from ._media.metadata.props import describe
 from ._shot import Shot, steady
 
 
@@ -30,6 +31,15 @@ FARTHEST = 10**7  # from the middle of the editor's canvas: well inside the inte
 Place = Annotated[float, Field(ge=-FARTHEST, le=FARTHEST)]
 
 
+@dataclass(frozen=True)
+class Pass:
+    """One use of the filter, which is what a render's time goes on."""
+
+    source: Shot
+    options: Options  # with `deinterlace`, it is that step alone
+    result: vs.VideoNode
+
+
 @dataclass
 class Context:
     """What a node needs from outside itself."""
@@ -38,8 +48,13 @@ class Context:
     name: str = ""
     # Tile sizes that were chosen from free memory. A render keeps them, since they affect pixels.
     tiles: dict[str, int] = field(default_factory=dict)
+    # By the node's name, and whether the pass deinterlaces.
+    passes: dict[tuple[str, bool], Pass] = field(default_factory=dict)
     memory_share: float = 1.0
-    legacy: bool = False  # whether to read and write files as 1.0.0 did, to finish a render that it began
+    behaviours: Behaviours = field(default_factory=Behaviours)  # an earlier release's, to finish a render that it began
+
+    def note_pass(self, source: Shot, options: Options, result: vs.VideoNode) -> None:
+        self.passes[self.name, options.deinterlace] = Pass(source, options, result)
 
     def path(self, name: str) -> Path:
         # Unlike Path's method, this takes `~take 2.mov`, which names no user, for a file.
@@ -95,11 +110,15 @@ class Node(_Model):
 
     # The rest are hooks for the Compiler, and for it alone. Their underscores keep them out of the public surface.
 
+    def _side_inputs(self) -> dict[str, str]:
+        """The knobs besides `inputs` that name a node. Their shots come last, in this order."""
+        return {}
+
     def _sources(self) -> list[str]:
         """Every node that this one names."""
-        return self.inputs
+        return [*self.inputs, *self._side_inputs().values()]
 
-    def _used(self) -> list[str]:
+    def _needed_inputs(self) -> list[str]:
         """The nodes whose shots `_connect` takes."""
         return self.inputs[:1] if self.disable else self._sources()
 
@@ -115,11 +134,15 @@ class Node(_Model):
         """The file of the model that this node runs."""
         return None
 
+    def _prior(self, context: Context) -> Path | None:
+        """The file of the network that draws detail for this node."""
+        return None
+
     def _connect(self, context: Context, *shots: Shot) -> Shot:
-        clip = self.apply(*(shot.joined() for shot in shots))
+        clip = self.apply(*(shot.clip_with_alpha() for shot in shots))
         if not shots:
             return describe(clip, steady(clip.fps or Fraction(24)))
-        shot = shots[0].parted(clip)
+        shot = shots[0].with_clip(clip)
         if clip.format.color_family != shots[0].clip.format.color_family:
             rgb = clip.format.color_family == vs.RGB
             shot = replace(shot, colour=replace(shot.colour, matrix=0 if rgb else 1, full_range=rgb))

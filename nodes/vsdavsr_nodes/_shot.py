@@ -8,7 +8,9 @@ from typing import Any
 
 import vapoursynth as vs
 
-from ._media.origin import Origin
+from vsdavsr._for_nodes import Scan
+
+from ._media.metadata.origin import Origin
 
 # Seconds at a position, which counts frames from the start of a clip.
 Clock = Callable[[Fraction], Fraction]
@@ -55,9 +57,11 @@ class Shot:
     in_step: bool = True  # whether `clock` is still that file's time
     whole: tuple[bool, bool] = (True, True)  # whether it starts, and ends, where that file's picture does
     pace: Fraction = Fraction(1)  # its frames for each frame that the model reads
-    interlaced: bool = False
+    interlaced: bool = False  # by its flags
+    scan: Callable[[], Scan] | None = None  # surveys the pictures as they were read, unless Read has dealt with fields
     premultiplied: bool | None = None  # whether colour is multiplied by alpha; None if nobody says
     source_alpha: vs.VideoNode | None = None  # as it was read: cheap to look through, unlike `alpha`
+    as_read: vs.VideoNode | None = None  # likewise the pictures, before any filter
     layers: tuple[tuple[str, vs.VideoNode], ...] = ()  # further float channels, by name, which only EXR holds
     speed: Fraction = Fraction(1)  # how much faster than `movie` it plays: `clock` is that file's time over this
     origin: Origin = field(default_factory=Origin)
@@ -75,29 +79,36 @@ class Shot:
             layers=tuple((name, function(layer)) for name, layer in self.layers),
         )
 
-    def joined(self) -> vs.VideoNode:
+    def clip_with_alpha(self) -> vs.VideoNode:
         """With the alpha in `_Alpha`."""
         return self.clip if self.alpha is None else self.clip.std.ClipToProp(self.alpha)
 
-    def parted(self, clip: vs.VideoNode) -> "Shot":
-        """For a clip made from `joined()`. Unlike PropToClip, this asks for no frame."""
-        layers = self.layers if _extent(clip) == _extent(self.clip) else ()
+    def with_clip(self, clip: vs.VideoNode) -> "Shot":
+        """For a clip made from `clip_with_alpha()`. Unlike PropToClip, this asks for no frame."""
+        shot = self if _extent(clip) == _extent(self.clip) else self.without_layers()
         if self.alpha is None:
-            return replace(self, clip=clip, layers=layers)
+            return replace(shot, clip=clip)
         alpha = clip.std.BlankClip(format=gray_like(clip), keep=True).std.ModifyFrame(
             clip, lambda n, f: f.props["_Alpha"]
         )
-        return replace(self, clip=clip.std.RemoveFrameProps("_Alpha"), alpha=alpha, layers=layers)
+        return replace(shot, clip=clip.std.RemoveFrameProps("_Alpha"), alpha=alpha)
+
+    def without_layers(self) -> "Shot":
+        """For a node that would make them wrong. The output names the loss."""
+        if not self.layers:
+            return self
+        lost = f"the channels {', '.join(dict(self.layers))} are left out: put the VectorGenerator last"
+        return replace(self, layers=(), origin=replace(self.origin, unread=(*self.origin.unread, lost)))
 
     def over(self, other: "Shot") -> "Shot":
         """On the frame numbers of `other`, holding its own first and last frames as Nuke does."""
 
-        def aligned(clip: vs.VideoNode) -> vs.VideoNode:
+        def align(clip: vs.VideoNode) -> vs.VideoNode:
             count, start = other.clip.num_frames, other.first - self.first
             clip = clip[0] * -start + clip if start < 0 else clip[min(start, clip.num_frames - 1) :]
             return clip[:count] if clip.num_frames >= count else clip + clip[-1] * (count - clip.num_frames)
 
-        return self.each(aligned)
+        return self.each(align)
 
 
 def _extent(clip: vs.VideoNode) -> tuple[int, int, int]:

@@ -52,7 +52,7 @@ def test_merge_premultiplies_straight_alpha():
 
 @pytest.mark.parametrize(("name", "codec"), [("a.webm", "libvpx-vp9"), ("a.mkv", "libvpx -auto-alt-ref 0")])
 def test_the_alpha_of_vp8_and_vp9_in_any_order(name, codec, monkeypatch):
-    monkeypatch.setattr("vsdavsr_nodes._media.decoder._CACHE_BYTES", 0)
+    monkeypatch.setattr("vsdavsr_nodes._media.reading.decoder._CACHE_BYTES", 0)
     matte = "testsrc2=s=32x16:r=24:d=1,format=yuva420p,geq=lum='p(X,Y)':a='10*N'"
     lavfi(name, matte, f"-g 5 -c:v {codec}")
     clip, forwards = clip_of(name), list(map(raw, clip_of(name).frames()))

@@ -12,7 +12,7 @@ import pytest
 from footage import CARD, convert, cues, frames, lavfi, load, with_captions
 from helpers import ffmpeg, probe, stream
 from vsdavsr_nodes import Node
-from vsdavsr_nodes._media import routes, sound
+from vsdavsr_nodes._media.writing import audio, transcode
 
 
 def samples(path):
@@ -52,8 +52,8 @@ def test_sound_that_an_edit_list_hides_stays_hidden(target):
 
 def test_a_trial_converts_only_its_own_sound(monkeypatch):
     lavfi("a.mkv", "color=s=32x32:r=1:d=60", "-f lavfi -i sine=d=60:r=8000 -c:a pcm_s16le")
-    heard, take = [], sound.Recoder._take
-    monkeypatch.setattr(sound.Recoder, "_take", lambda self, frame: heard.append(frame.time) or take(self, frame))
+    heard, take = [], audio.Transcoder._take
+    monkeypatch.setattr(audio.Transcoder, "_take", lambda self, frame: heard.append(frame.time) or take(self, frame))
     convert("a.mkv", "b.mp4", read={"first": 31, "last": 32})
     values, rate = samples("b.mp4")
     assert min(heard) > 28 and max(heard) < 34
@@ -139,7 +139,7 @@ def test_a_side_stream_that_fails_costs_only_itself(davsr, monkeypatch):
             raise av.InvalidDataError(1, "damaged")
         return [packet] * bool(packet.size)
 
-    monkeypatch.setattr(routes, "_unchanged", unchanged)
+    monkeypatch.setattr(transcode, "_pass_through", unchanged)
     lavfi("a.mkv", CARD, f"{picture_subtitles().replace(' -map', ' -f lavfi -i sine=d=0.25 -map 2 -map', 1)} -c:s copy")
     assert "stream 2 could not be written" in davsr("degrade", "a.mkv", "b.mkv", "--fps-factor", 1).err
     assert [s["codec_type"] for s in probe("b.mkv")["streams"]] == ["video", "audio"]

@@ -5,16 +5,15 @@ from fractions import Fraction
 from itertools import accumulate
 from pathlib import Path
 
-import av
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from footage import CARD, clip_of, convert, frames, lavfi, timing
-from helpers import ffmpeg, props, psnr, video
+from helpers import copy_turned, ffmpeg, props, psnr, video
 from vsdavsr_nodes import STVSR, GraphError
-from vsdavsr_nodes._media.timecode import Timecode
+from vsdavsr_nodes._media.metadata.timecode import Timecode
 from vsdavsr_nodes._media.timing import without_pulldown
 
 FILM, NTSC = Fraction(24000, 1001), Fraction(30000, 1001)
@@ -41,7 +40,7 @@ def test_a_pause_of_empty_frames_in_avi():
     convert("b.avi", "c.mp4")
     assert timing("c.mp4") == pytest.approx([0, 0.1, 2.1], abs=2e-3)
     Path("b.avi").write_bytes(Path("b.avi").read_bytes()[:-100])
-    with pytest.raises(GraphError, match="cut short"):
+    with pytest.warns(UserWarning, match="cut short"):
         clip_of("b.avi")
 
 
@@ -140,13 +139,7 @@ def test_progressive_overrules_the_flags(davsr):
 
 def test_fields_are_parted_before_the_picture_turns():
     lavfi("flat.mov", "testsrc2=s=64x48:r=50:d=0.16,interlace", "-c:v libx264 -flags +ildct")
-    with av.open("flat.mov") as source, av.open("a.mov", "w") as movie:
-        track = movie.add_stream_from_template(source.streams[0], opaque=True)
-        track.set_display_rotation(90)
-        for packet in source.demux():
-            if packet.size:
-                packet.stream = track
-                movie.mux(packet)
+    copy_turned("flat.mov", "a.mov")
     turned, flat = (video(clip_of(name, deinterlace=True)) for name in ("a.mov", "flat.mov"))
     assert (turned == np.rot90(flat, axes=(1, 2))).all()
 
@@ -171,4 +164,4 @@ def test_timecode_arithmetic(label, rate, frames_on, new_rate, expected):
 @given(st.integers(0, 10**6), st.integers(0, 10**6))
 def test_drop_frame_steps_add_up_and_survive_packing(a, b):
     zero = Timecode.parse("00:00:00;00", NTSC)
-    assert zero.plus(a).plus(b) == zero.plus(a + b) == Timecode.unpack(zero.plus(a + b).packed(), NTSC)
+    assert zero.plus(a).plus(b) == zero.plus(a + b) == Timecode.unpack(zero.plus(a + b).pack(), NTSC)

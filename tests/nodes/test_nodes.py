@@ -45,7 +45,7 @@ def test_a_graph_gives_the_pixels_of_the_script(card):
 
 def test_only_what_is_asked_for_is_computed_and_only_once(card, monkeypatch):
     rendered, render = [], Restorer.render
-    monkeypatch.setattr(Restorer, "render", lambda self, j, frames: rendered.append(j) or render(self, j, frames))
+    monkeypatch.setattr(Restorer, "render", lambda self, j, *rest: rendered.append(j) or render(self, j, *rest))
     branches = (
         nodes.STVSR(input="0", **SMALL),
         nodes.Reformat(input="1", flop=True),

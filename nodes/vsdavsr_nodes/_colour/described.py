@@ -9,11 +9,11 @@ from .spaces import BT709, PRIMARIES, SRGB, UNSPECIFIED
 
 def with_profile(colour: Colour, data: bytes) -> Colour:
     """With codes too, where they say the same. A profile that cannot describe RGB changes nothing."""
-    profile = icc.parsed(data)
+    profile = icc.parse(data)
     if profile is None:
         return replace(colour, profile=data) if icc.is_rgb(data) else colour
     transfer, primaries = profile.codes()
-    data = data if icc.is_rgb(data) else profile.encoded()
+    data = data if icc.is_rgb(data) else profile.encode()
     return replace(colour, transfer=transfer, primaries=primaries, profile=data)
 
 
@@ -52,4 +52,4 @@ def profile_of(colour: Colour) -> bytes | None:
         return colour.profile
     light = spaces.curve(colour.transfer)
     known = colour.primaries == UNSPECIFIED or colour.primaries in PRIMARIES
-    return icc.made(chromaticities_of(colour) or PRIMARIES[BT709], light) if known and light is not None else None
+    return icc.make(chromaticities_of(colour) or PRIMARIES[BT709], light) if known and light is not None else None

@@ -25,7 +25,7 @@ class Profile:
         found = next(near, UNSPECIFIED), spaces.primaries_code(self.connection)
         return (UNSPECIFIED, UNSPECIFIED) if UNSPECIFIED in found else found
 
-    def encoded(self) -> bytes:
+    def encode(self) -> bytes:
         """As a display profile of version 2, which every reader takes."""
 
         def xyz(values: np.ndarray) -> bytes:
@@ -48,8 +48,8 @@ class Profile:
         return (header + tags[b"wtpt"][8:]).ljust(_HEADER, b"\0") + index + b"".join(tags.values())
 
 
-def made(chromaticities: spaces.Chromaticities, light: np.ndarray) -> bytes:
-    return Profile(spaces.to_connection(chromaticities), np.stack([light] * 3)).encoded()
+def make(chromaticities: spaces.Chromaticities, light: np.ndarray) -> bytes:
+    return Profile(spaces.to_connection(chromaticities), np.stack([light] * 3)).encode()
 
 
 def is_rgb(data: bytes) -> bool:
@@ -69,7 +69,7 @@ def _curve(tag: bytes) -> np.ndarray:
     return power + c if kind < 3 else np.where(d <= LEVELS, power + e, c * LEVELS + f)
 
 
-def parsed(data: bytes) -> Profile | None:
+def parse(data: bytes) -> Profile | None:
     """None if the profile is damaged, or is made of look-up tables. A grey one counts as RGB."""
     try:
         count = int.from_bytes(data[_HEADER : _HEADER + 4])

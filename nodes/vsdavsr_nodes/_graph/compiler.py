@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
@@ -59,9 +59,23 @@ class Compiler:
         """The footage that a node reads."""
         return self.nodes[name]._files(self.context)
 
+    def all_inputs(self) -> list[Path]:
+        """Every file that any node reads, as far as they can be found."""
+        files = []
+        for name, node in self.nodes.items():
+            files += [self.context.path(file) for knob, file in node._paths().items() if knob != "file"]
+            with suppress(InputError, OSError):
+                files += self.input_files(name)
+        return files
+
     def weights(self, name: str) -> Path | None:
         """The file of the model that a node runs, if it runs one."""
         return None if self.nodes[name].disable else self.nodes[name]._weights(self.context)
+
+    def prior(self, name: str) -> Path | None:
+        """The file of the prior that a node runs, if it runs one."""
+        with self.blaming(name):
+            return None if self.nodes[name].disable else self.nodes[name]._prior(self.context)
 
     def error(self, message: str) -> GraphError:
         message = one_line(message)
@@ -105,7 +119,7 @@ class Compiler:
                 raise self.error(f"node {name}: knob input: {problem}: it takes {wanted}, and has {len(node.inputs)}")
             for source in node._sources():
                 if self._match(source) is None:
-                    knob = "input" if source in node.inputs else "mask"
+                    knob = next((knob for knob, named in node._side_inputs().items() if named == source), "input")
                     others = (other for other in self.nodes if other != name)
                     raise self.error(f"node {name}: knob {knob}: there is no node {source}: {hint(source, others)}")
             edges[name] = [self.find(source) for source in node._sources()]
@@ -127,12 +141,12 @@ class Compiler:
         order, needed = self.order(), {self.find(name)}
         for other in reversed(order):
             if other in needed:
-                needed.update(map(self.find, self.nodes[other]._used()))
+                needed.update(map(self.find, self.nodes[other]._needed_inputs()))
         return [other for other in order if other in needed]
 
     def used(self, name: str) -> list[str]:
         """The nodes whose shots `connect` takes, as the node names them."""
-        return self.nodes[name]._used()
+        return self.nodes[name]._needed_inputs()
 
     def connect(self, name: str, shots: Sequence[Shot]) -> Shot:
         node = self.nodes[name]

@@ -1,19 +1,20 @@
 """A graph of nodes, as programs see it, and its files."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
 
 import vapoursynth as vs
 import yaml
 
-from vsdavsr._for_nodes import InputError, write_whole
+from vsdavsr._for_nodes import MOVIE_SUFFIXES, InputError, Target
 
+from .._media.images.sequence import IMAGE_SUFFIXES
 from .._node import Context, Node
 from .compiler import Compiler
 from .rewrite import rewritten
-from .schema import to_data, to_nodes
+from .schema import described_in, to_data, to_nodes
 from .text import MAX_BYTES, decode, parse
 
 
@@ -36,34 +37,48 @@ class Graph:
 
     def clip(self, name: str) -> vs.VideoNode:
         """A node's clip, with any alpha in `_Alpha`."""
-        return self._compiler.shot(name).joined()
+        return self._compiler.shot(name).clip_with_alpha()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Relative paths are rewritten to lead to the same files. A graph that was loaded keeps its comments."""
-        self._compiler.order()
-        path, folder = Path(path).absolute(), self._compiler.context.folder
-        nodes = {
-            name: node.model_copy(
-                update={
-                    knob: rebased(value, folder, path.parent) for knob, value in self._compiler.path_knobs(name).items()
-                }
-            )
-            for name, node in self.nodes.items()
-        }
-        write_whole(path, self._contents(nodes))
+        contents = graph_contents(self._compiler, Path(path), self._original)
+        graph_target(Path(path).absolute(), self._compiler.all_inputs(), overwrite=True).write(contents)
 
-    def _contents(self, nodes: dict[str, Node]) -> bytes:
-        if self._original is None:
-            data = to_data(nodes)
-            return yaml.safe_dump(
-                data, sort_keys=False, default_flow_style=None, allow_unicode=True, width=120
-            ).encode()
-        loaded = to_nodes(parse(decode(self._original)))
-        if nodes == loaded:
-            return self._original
-        before, after = to_data(loaded)["nodes"], to_data(nodes)["nodes"]
-        names = {name: name for name in loaded}
-        return rewritten(self._original, before, after, names, lambda data: to_nodes(data) == nodes)
+
+def graph_contents(graph: Compiler, path: Path, original: bytes | None = None) -> bytes:
+    """Of a file at `path`, with the comments of the `original` one."""
+    graph.order()
+    old, new = graph.context.folder, path.absolute().parent
+    nodes = {
+        name: node.model_copy(update={knob: rebased(file, old, new) for knob, file in graph.path_knobs(name).items()})
+        for name, node in graph.nodes.items()
+    }
+    data = to_data(nodes)
+    if original is None:
+        return yaml.safe_dump(data, sort_keys=False, default_flow_style=None, allow_unicode=True, width=120).encode()
+    loaded = to_nodes(parse(decode(original)))
+    if nodes == loaded:
+        return original
+    names = {name: name for name in loaded}
+    return rewritten(original, to_data(loaded)["nodes"], data["nodes"], names, lambda new: to_nodes(new) == nodes)
+
+
+def graph_target(path: Path, inputs: Collection[Path], overwrite: bool = False) -> Target:
+    """Where to save a graph. It may replace a graph or an empty file unasked, and never takes the name of footage."""
+    if path.suffix.lower() in MOVIE_SUFFIXES | IMAGE_SUFFIXES:
+        raise InputError(f"{path}: that is a name for footage, and a graph's ends in .yaml")
+    return Target(path, inputs, overwrite or _holds_a_graph(path))
+
+
+def _holds_a_graph(path: Path) -> bool:
+    try:
+        if not path.is_file():
+            return False
+        if contents := read_bytes(path):
+            described_in(parse(decode(contents)))
+    except (InputError, OSError):
+        return False
+    return True
 
 
 def rebased(file: str, old: Path, new: Path) -> str:
@@ -85,7 +100,7 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"cannot be read: {error.strerror}") from error
 
 
-def _loaded(path: Path, settings: Sequence[str]) -> Graph:
+def _load(path: Path, settings: Sequence[str]) -> Graph:
     graph = Graph(folder=path.parent)
     compiler = graph._compiler
     compiler.file = path
@@ -102,9 +117,9 @@ def _loaded(path: Path, settings: Sequence[str]) -> Graph:
 
 def compiler_for(path: Path, settings: Sequence[str] = ()) -> Compiler:
     """Of a graph file, changed by `Node.knob=value` settings."""
-    return _loaded(path, settings)._compiler
+    return _load(path, settings)._compiler
 
 
 def load(path: str | os.PathLike[str]) -> Graph:
     """Reads and checks a graph file."""
-    return _loaded(Path(path), ())
+    return _load(Path(path), ())

@@ -8,11 +8,13 @@ from importlib.metadata import entry_points
 from unicodedata import normalize
 
 from .._node import Node
+from .._nodes.compare import Compare
 from .._nodes.composite import Colorspace, Merge, Wipe
 from .._nodes.files import Read, Viewer, Write
 from .._nodes.geometry import Crop, Reformat
 from .._nodes.restore import STVSR, Degrade
 from .._nodes.retime import Retime
+from .._nodes.tidying import Backdrop, Dot
 from .._nodes.time import AppendClip, FrameRange, Switch
 from .._nodes.vectors import VectorGenerator
 
@@ -31,7 +33,10 @@ BUILT_IN: tuple[type[Node], ...] = (
     Merge,
     Switch,
     Wipe,
+    Compare,
     Viewer,
+    Dot,
+    Backdrop,
 )
 _COMPARED = 40  # letters of a name: difflib's time grows with their cube
 

@@ -17,7 +17,7 @@ import yaml
 from vsdavsr._for_nodes import InputError
 
 from .schema import VERSION
-from .text import decode, parse, tidied
+from .text import decode, normalise_blanks, parse
 
 Described = Mapping[str, Mapping[str, Any]]  # each node's class, inputs and knobs, by its name
 
@@ -118,7 +118,7 @@ class _Source:
     def _line_end(self, index: int) -> int:
         return self.text.index("\n", index) + 1
 
-    def _replaced(self, start: int, end: int, text: str) -> Iterator[_Edit]:
+    def _replace(self, start: int, end: int, text: str) -> Iterator[_Edit]:
         """Comments that were in the way move to lines of their own, above."""
         head = self._line_start(start)
         indent = re.split(r"\S", self.text[head:end], maxsplit=1)[0]
@@ -126,20 +126,20 @@ class _Source:
         yield _Edit(head, head, "".join(f"{indent}{comment[0]}\n" for comment in self.comments[first:last]))
         yield _Edit(start, end, text)
 
-    def _resized(self, mapping: _Span, dropped: set[str], added: list[str]) -> Iterator[_Edit]:
+    def _change_pairs(self, mapping: _Span, dropped: set[str], added: list[str]) -> Iterator[_Edit]:
         """Takes pairs out of a mapping, and adds others at its end."""
         pairs = mapping.pairs
         if not mapping.flow:
             for pair in (pair for pair in pairs if pair.name in dropped):
-                yield from self._replaced(self._line_start(pair.key.start), self._line_end(pair.value.end), "")
+                yield from self._replace(self._line_start(pair.key.start), self._line_end(pair.value.end), "")
             indent, end = pairs[0].key.start - self._line_start(pairs[0].key.start), self._line_end(mapping.end)
             yield _Edit(end, end, "".join(f"{' ' * indent}{line}\n" for line in added))
             return
         last = max(index for index, pair in enumerate(pairs) if pair.name not in dropped)
         for pair, following in pairwise(pairs[: last + 1]):
             if pair.name in dropped:
-                yield from self._replaced(pair.key.start, following.key.start, "")
-        yield from self._replaced(pairs[last].value.end, pairs[-1].value.end, "".join(f", {text}" for text in added))
+                yield from self._replace(pair.key.start, following.key.start, "")
+        yield from self._replace(pairs[last].value.end, pairs[-1].value.end, "".join(f", {text}" for text in added))
 
     def _knob_edits(self, node: _Span, before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[_Edit]:
         written, kept = {_slot(pair.name): pair for pair in node.pairs}, set(map(_slot, after))
@@ -148,13 +148,13 @@ class _Source:
             if knob in before and before[knob] == value:
                 continue
             if pair := written.get(_slot(knob)):
-                yield from self._replaced(pair.key.start, pair.value.end, _pair(knob, value))
+                yield from self._replace(pair.key.start, pair.value.end, _pair(knob, value))
             else:
                 added.append(_pair(knob, value))
         gone = set(map(_slot, before)) - kept
-        yield from self._resized(node, {pair.name for slot, pair in written.items() if slot in gone}, added)
+        yield from self._change_pairs(node, {pair.name for slot, pair in written.items() if slot in gone}, added)
 
-    def patched(self, before: Described, after: Described, names: Mapping[str, str]) -> str:
+    def patch(self, before: Described, after: Described, names: Mapping[str, str]) -> str:
         edits: list[_Edit] = []
         for name, key, value in (pair for pair in self.nodes.pairs if pair.name in names):
             if names[name] != name:
@@ -165,7 +165,7 @@ class _Source:
                 edits.append(_Edit(value.start, value.end, inline(after[names[name]])))
         known = set(names.values())
         added = [_pair(name, knobs) for name, knobs in after.items() if name not in known]
-        edits += self._resized(self.nodes, before.keys() - names.keys(), added)
+        edits += self._change_pairs(self.nodes, before.keys() - names.keys(), added)
         pieces, done = [], 0
         for edit in sorted((edit for edit in edits if edit.text or edit.end > edit.start), key=lambda edit: edit[:2]):
             pieces += [self.text[done : edit.start], edit.text]
@@ -193,9 +193,9 @@ def rewritten(
     Where a change in place would mean something else, as with aliases, every node is written afresh under its comments.
     """
     text = decode(original)
-    source, result = _Source(tidied(text).rstrip("\n") + "\n"), None
+    source, result = _Source(normalise_blanks(text).rstrip("\n") + "\n"), None
     with suppress(InputError, ValueError):  # ValueError: no pair is left to add to
-        patched = source.patched(before, after, names)
+        patched = source.patch(before, after, names)
         result = patched if is_right(parse(patched)) else None
     result = result or fresh(after, source.comments_by_node(names))
     return result.replace("\n", "\r\n" if "\r\n" in text else "\n").encode()

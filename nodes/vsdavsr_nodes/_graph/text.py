@@ -84,13 +84,13 @@ class _Reader:
         if not isinstance(event, yaml.AliasEvent):
             if event.tag not in _PLAIN_TAGS:
                 raise InputError(f"{line}: the tag {event.tag} is not allowed: a graph holds data only")
-            value = self._fresh(event, trail)
+            value = self._read_value(event, trail)
             if event.anchor:
                 self._anchors[event.anchor] = value, self._count - count, self._deepest - len(trail)
         self._deepest = max(outer, self._deepest)
         return value
 
-    def _fresh(self, event: Any, trail: tuple[str, ...]) -> Any:
+    def _read_value(self, event: Any, trail: tuple[str, ...]) -> Any:
         if isinstance(event, yaml.ScalarEvent):
             return None if event.style is None and event.value in _NULLS else event.value
         items = iter(lambda: None if isinstance(item := next(self._events), yaml.CollectionEndEvent) else item, None)
@@ -112,7 +112,7 @@ class _Reader:
         return inherited | mapping
 
 
-def tidied(text: str) -> str:
+def normalise_blanks(text: str) -> str:
     """With the blanks and line ends that YAML allows."""
     # Text pasted from a web page has no-break spaces where YAML needs plain ones.
     text = re.sub(r"(?:^|(?<=[:,]))[ \xa0]+", lambda match: " " * len(match[0]), text, flags=re.MULTILINE)
@@ -131,7 +131,7 @@ def _events(text: str) -> Iterator[yaml.Event]:
 
 def parse(text: str) -> Any:
     try:
-        events = _events(tidied(text))
+        events = _events(normalise_blanks(text))
         reader = _Reader(events)
         documents = [reader.value(next(events)) for event in events if isinstance(event, yaml.DocumentStartEvent)]
     except yaml.MarkedYAMLError as error:

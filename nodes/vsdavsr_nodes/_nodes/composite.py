@@ -6,10 +6,10 @@ from typing import Literal
 import vapoursynth as vs
 from pydantic import Field
 
-from .._convert import associated, in_float, in_format_of, recoloured, resized, with_alpha
+from .._convert import convert_colour, in_float, in_format_of, resize, set_premultiplied, with_alpha
 from .._node import Amount, Context, KnobError, Node
 from .._shot import Shot
-from .time import stretched
+from .time import match_length
 
 # x is B, y is A, z is A's alpha.
 _OPERATIONS = {
@@ -29,17 +29,17 @@ Transfer = Literal["linear", "sRGB", "rec709", "gamma2.2", "st2084", "HLG"]
 Primaries = Literal["rec709", "rec2020", "P3-D65", "DCI-P3", "PAL", "SMPTE-C"]
 
 
-def _combined(lead: Shot, other: Shot, field: vs.VideoNode, expression: str) -> Shot:
+def _combine(lead: Shot, other: Shot, plane: vs.VideoNode, expression: str) -> Shot:
     """An expression of two shots (x and y) and one float plane (z), on colour and alpha alike."""
     keeps_alpha = lead.alpha is not None
-    x, y = in_float(with_alpha(lead)), in_float(with_alpha(associated(other, lead.premultiplied)))
-    clip = vs.core.std.Expr([x.clip, y.clip, field.std.ShufflePlanes([0, 0, 0], vs.RGB)], expression)
-    return replace(x, clip=clip, alpha=vs.core.std.Expr([x.alpha, y.alpha, field], expression) if keeps_alpha else None)
+    x, y = in_float(with_alpha(lead)), in_float(with_alpha(set_premultiplied(other, lead.premultiplied)))
+    clip = vs.core.std.Expr([x.clip, y.clip, plane.std.ShufflePlanes([0, 0, 0], vs.RGB)], expression)
+    return replace(x, clip=clip, alpha=vs.core.std.Expr([x.alpha, y.alpha, plane], expression) if keeps_alpha else None)
 
 
-def dissolved(lead: Shot, other: Shot, amount: vs.VideoNode) -> Shot:
+def dissolve(lead: Shot, other: Shot, amount: vs.VideoNode) -> Shot:
     """`lead` where the amount is 1, and `other` where it is 0."""
-    return _combined(lead, other, amount, "x z * y 1 z - * +")
+    return _combine(lead, other, amount, "x z * y 1 z - * +")
 
 
 class Merge(Node):
@@ -59,8 +59,8 @@ class Merge(Node):
                 "inputs", f"A is {a.clip.width}x{a.clip.height} and B is {b.clip.width}x{b.clip.height}: add a Reformat"
             )
         expression = f"{_OPERATIONS[self.operation]} {self.mix} * x {1 - self.mix} * +"
-        under = associated(b, True) if b.alpha is not None else replace(b, premultiplied=True)
-        merged = _combined(under, associated(a, True), in_float(with_alpha(a)).alpha, expression)
+        under = set_premultiplied(b, True) if b.alpha is not None else replace(b, premultiplied=True)
+        merged = _combine(under, set_premultiplied(a, True), in_float(with_alpha(a)).alpha, expression)
         return replace(in_format_of(merged, b), source_alpha=None)
 
 
@@ -77,7 +77,7 @@ class Wipe(Node):
     def _connect(self, context: Context, *shots: Shot) -> Shot:
         lead = max(shots, key=lambda shot: (shot.clip.num_frames, shot.clip.height))
         width, height = max((shot.clip.width, shot.clip.height) for shot in shots)
-        first, second = (resized(in_float(stretched(shot, lead)), width, height) for shot in shots)
+        first, second = (resize(in_float(match_length(shot, lead)), width, height) for shot in shots)
         across = self.direction == "horizontal"
         side = width if across else height
         edge = round(self.position * side)
@@ -85,11 +85,13 @@ class Wipe(Node):
         if 0 < edge < side:
             far = {"right" if across else "bottom": side - edge}
             blank = blank.std.Crop(**far).std.AddBorders(**far, color=0)
-        wiped = dissolved(first, second, blank)
+        wiped = dissolve(first, second, blank)
         result = replace(
             lead, clip=wiped.clip, alpha=wiped.alpha, colour=wiped.colour, premultiplied=wiped.premultiplied
         )
         result = replace(result, layers=first.layers, source_alpha=None)
+        if not context.behaviours.stale_vectors and not shots[0].with_clip(first.clip).layers:
+            result = result.without_layers()
         return in_format_of(result, lead) if (lead.clip.width, lead.clip.height) == (width, height) else result
 
 
@@ -110,4 +112,4 @@ class Colorspace(Node):
             transfer=_TRANSFERS.get(self.colorspace_in or "", tagged.transfer),
             primaries=_PRIMARIES.get(self.primary_in or "", tagged.primaries),
         )
-        return recoloured(shots[0], _TRANSFERS[self.colorspace_out], _PRIMARIES.get(self.primary_out or ""), source)
+        return convert_colour(shots[0], _TRANSFERS[self.colorspace_out], _PRIMARIES.get(self.primary_out or ""), source)

@@ -7,19 +7,25 @@ from typing import Annotated, Literal, Self
 import vapoursynth as vs
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from .._convert import black, in_float, resized
-from .._media import fields, release1
-from .._media.animation import ANIMATIONS
-from .._media.codecs import CONTAINERS
-from .._media.image_in import read_sequence
-from .._media.movie_in import read_movie
-from .._media.origin import Origin
-from .._media.sequence import DATATYPES, Pattern, frame_numbers, is_image
-from .._node import Context, FileName, KnobError, Node, Rate
+from vsdavsr._for_nodes import Options, check_name, locate_weights
+
+from .._convert import black, in_float, resize
+from .._fields.frames import make_frames
+from .._media.images.read import read_sequence
+from .._media.images.sequence import DATATYPES, Pattern, frame_numbers, is_image
+from .._media.metadata.origin import Origin
+from .._media.reading import release1
+from .._media.reading.movie import read_movie
+from .._media.writing.animation import ANIMATIONS
+from .._media.writing.codecs import CONTAINERS
+from .._node import Amount, Context, FileName, KnobError, Node, Rate
 from .._shot import Shot
-from .time import at_rate, stretched, trimmed
+from .edges import Edges, crop_edges
+from .modelled import model_paths, with_full_paths
+from .time import at_rate, match_length, trim
 
 WRITABLE = (*CONTAINERS, *(suffix for suffix in ANIMATIONS if suffix not in DATATYPES), *DATATYPES)
+DEINTERLACER_KNOBS = ("model", "device", "precision", "sigma", "repair")
 _LOSSY_PICTURES = (".jpg", ".jpeg", ".webp")
 Frame = Annotated[int, Field(ge=-(10**9), le=10**9)]
 
@@ -49,11 +55,9 @@ class Read(_Ranged):
     last: Frame | None = Field(None, description="The last frame to use.")
     fps: Rate | None = Field(None, description="The rate of a sequence (24 if not given), or one to play a movie at.")
     deinterlace: bool = Field(
-        False, description="Makes a frame of each field, with Bwdif. `first` and `last` count before this."
+        False, description="Makes a frame of each field, with the model. `first` and `last` count before this."
     )
-    ivtc: bool = Field(
-        False, description="Inverse telecine, with VIVTC: 29.97 fps video gives back its 23.976 fps film."
-    )
+    ivtc: bool = Field(False, description="Inverse telecine: 29.97 fps video gives back its 23.976 fps film.")
     progressive: bool = Field(False, description="Takes the frames as progressive, whatever their flags say.")
     layer: str | None = Field(
         None, min_length=1, description="The layer of an EXR, or the page of a TIFF. The finished picture if not given."
@@ -61,6 +65,23 @@ class Read(_Ranged):
     track: int | None = Field(
         None, ge=0, description="The index of a movie's video stream. What a player would show if not given."
     )
+    field_order: Literal["auto", "tff", "bff"] = Field(
+        "auto", description="For `deinterlace` and `ivtc`: the field that comes first. `auto` goes by the motion."
+    )
+    crop: Edges | None = Field(
+        None,
+        description="Pixels to cut from the edges, as `left,top,right,bottom`. `auto` cuts black bars and a tape's "
+        "noisy last lines.",
+    )
+    model: str = Field("default", min_length=1, description="For `deinterlace` and `ivtc`: the weights, as in STVSR.")
+    device: str = Field("auto", min_length=1, description="For `deinterlace` and `ivtc`: where to run.")
+    precision: Literal["auto", "fp32", "bf16", "fp16"] = Field(
+        "auto", description="For `deinterlace` and `ivtc`: the networks' precision."
+    )
+    sigma: float | None = Field(
+        None, ge=0, le=50, description="For `deinterlace`: the noise level. At 0, the recorded lines stay as they are."
+    )
+    repair: Amount | None = Field(None, description="For `deinterlace`: how far the recorded lines may be cleaned.")
 
     @model_validator(mode="after")
     def _one_way_with_fields(self) -> Self:
@@ -69,18 +90,30 @@ class Read(_Ranged):
             raise KnobError(given[1], f"it cannot go with {given[0]}")
         return self
 
+    def _paths(self) -> dict[str, str]:
+        return super()._paths() | model_paths(dict(self))
+
+    def _options(self, context: Context) -> Options:
+        return with_full_paths(Options(**self.model_dump(include=set(DEINTERLACER_KNOBS))), context)
+
+    def _weights(self, context: Context) -> Path | None:
+        learned = (self.deinterlace or self.ivtc) and not context.behaviours.bwdif_fields
+        return locate_weights(self._options(context).model) if learned else None
+
     def _is_image(self, context: Context) -> bool:
         path = context.path(self.file)
-        return path.suffix.lower() in release1.IMAGE_SUFFIXES if context.legacy else is_image(path)
+        return path.suffix.lower() in release1.IMAGE_SUFFIXES if context.behaviours.plain_reading else is_image(path)
 
     def _files(self, context: Context) -> list[Path]:
         path = context.path(self.file)
         if not self._is_image(context):
+            check_name(path)
             return [path]
         return [Pattern.of(path)[n] for n in frame_numbers(path, self.first, self.last)]
 
     def _connect(self, context: Context, *shots: Shot) -> Shot:
         shot = self._sequence(context) if self._is_image(context) else self._movie(context)
+        shot = crop_edges(shot, self.crop) if self.crop else shot
         if not self.disable:
             return replace(shot, source_alpha=shot.alpha)
         blank = shot.colour.tag(shot.clip.std.BlankClip(color=black(shot), keep=True))
@@ -91,32 +124,38 @@ class Read(_Ranged):
         if self.track is not None:
             raise KnobError("track", "only a movie has tracks")
         numbers = frame_numbers(path, self.first, self.last)
-        if context.legacy:
-            return self._in_frames(release1.read_sequence(path, numbers, self.fps))
-        return self._in_frames(read_sequence(path, numbers, self.fps, self.layer))
+        if context.behaviours.plain_reading:
+            return self._in_frames(release1.read_sequence(path, numbers, self.fps), context)
+        shot, present = (
+            read_sequence(path, numbers, self.fps, self.layer, context.behaviours),
+            Pattern.of(path).numbers(),
+        )
+        return self._in_frames(replace(shot, whole=(numbers[0] <= present[0], numbers[-1] >= present[-1])), context)
 
     def _movie(self, context: Context) -> Shot:
         path = context.path(self.file)
         if self.layer is not None:
             raise KnobError("layer", "only pictures have layers")
 
-        def chosen(shot: Shot) -> Shot:
-            shot = trimmed(shot, self.first, self.last, ("first", "last"))
-            return self._in_frames(at_rate(shot, self.fps) if self.fps and self.fps != shot.clip.fps else shot)
+        def select(shot: Shot) -> Shot:
+            shot = trim(shot, self.first, self.last, ("first", "last"))
+            return self._in_frames(at_rate(shot, self.fps) if self.fps and self.fps != shot.clip.fps else shot, context)
 
-        if context.legacy:
-            return chosen(release1.read_movie(path))
-        footage = read_movie(path, self.track, slice(max((self.first or 1) - 1, 0), self.last), as_fields=self.ivtc)
-        return footage.shown(chosen(footage.stored))
+        if context.behaviours.plain_reading:
+            return select(release1.read_movie(path))
+        wanted = slice(max((self.first or 1) - 1, 0), self.last)
+        footage = read_movie(path, self.track, wanted, self.ivtc, context.behaviours.drops_damage)
+        return footage.apply_display(select(footage.stored))
 
-    def _in_frames(self, shot: Shot) -> Shot:
+    def _in_frames(self, shot: Shot, context: Context) -> Shot:
+        way = next((knob for knob in ("deinterlace", "ivtc", "progressive") if getattr(self, knob)), None)
         if self.disable:
             return shot
-        if self.ivtc:
-            return fields.inverse_telecined(shot)
-        if self.deinterlace:
-            return fields.deinterlaced(shot)
-        return fields.as_progressive(shot) if self.progressive else shot
+        shot, options = replace(shot, as_read=shot.clip), self._options(context)
+        frames = make_frames(shot, way, self.field_order, context, options)
+        if self.deinterlace and self._weights(context):
+            context.note_pass(shot, options.model_copy(update={"deinterlace": True}), frames.clip)
+        return frames
 
 
 class Write(_Ranged):
@@ -129,7 +168,9 @@ class Write(_Ranged):
     first: Frame | None = Field(None, description="The first frame to write, unless `-F` says otherwise.")
     last: Frame | None = Field(None, description="The last frame to write.")
     codec: str | None = Field(
-        None, description="For a movie: h264, hevc, av1, vp9, prores, ffv1, or an FFmpeg encoder's name."
+        None,
+        description="For a movie: h264, hevc, av1, vp9, prores or ffv1; nvenc, qsv, amf or videotoolbox for hardware; "
+        "or an FFmpeg encoder's name, such as hevc_nvenc.",
     )
     quality: float | None = Field(
         None, description="A codec's constant rate factor, where lower is better. For JPEG and WebP, 1 to 100 (best)."
@@ -186,8 +227,8 @@ class Viewer(Node):
         lead = max(shots, key=lambda shot: (shot.clip.num_frames, shot.clip.height))
         height = max(shot.clip.height for shot in shots)
         panes = [
-            resized(in_float(stretched(shot, lead)), round(shot.clip.width * height / shot.clip.height), height)
+            resize(in_float(match_length(shot, lead)), round(shot.clip.width * height / shot.clip.height), height)
             for shot in shots
         ]
         stack = vs.core.std.StackHorizontal([pane.clip for pane in panes])
-        return replace(lead, clip=stack, alpha=None, layers=(), colour=panes[0].colour)
+        return replace(lead.without_layers(), clip=stack, alpha=None, colour=panes[0].colour)

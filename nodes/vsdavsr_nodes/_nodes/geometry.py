@@ -4,9 +4,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from .._convert import black, fitting, resized
+from .._convert import black, resize, upsample_chroma_for
 from .._media.limits import LONGEST_SIDE
-from .._media.orientation import Orientation
+from .._media.metadata.orientation import Orientation
+from .._motion import transform_vectors
 from .._node import Context, KnobError, Node
 from .._shot import Shot
 
@@ -20,10 +21,10 @@ _KERNELS = {
 Side = Annotated[int, Field(ge=1, le=LONGEST_SIDE)]
 
 
-def _framed(shot: Shot, left: int, right: int, top: int, bottom: int) -> Shot:
+def _pad_or_crop(shot: Shot, left: int, right: int, top: int, bottom: int) -> Shot:
     """With black added at each side, or cropped where the amount is negative."""
     sides = left, right, top, bottom
-    shot = fitting(shot, [left, right], [top, bottom]).each(
+    shot = upsample_chroma_for(shot, [left, right], [top, bottom]).each(
         lambda clip: clip.std.Crop(*(max(-side, 0) for side in sides))
     )
     return shot.each(
@@ -61,7 +62,7 @@ class Reformat(Node):
 
     def _connect(self, context: Context, *shots: Shot) -> Shot:
         shot = shots[0]
-        if self.turn and context.legacy:  # which left the pixel aspect as it was
+        if self.turn and context.behaviours.turn_keeps_aspect:
             shot = shot.each(lambda clip: clip.std.Turn270())
         elif self.turn:
             shot = Orientation(transpose=True, flip=True).upright(shot)
@@ -78,9 +79,12 @@ class Reformat(Node):
         if self.resize != "distort" and self.box_width and self.box_height:
             across = down = factors[self.resize]
         size = max(round(width * across), 1), max(round(height * down), 1)
-        shot = resized(fitting(shot, [size[0]], [size[1]]), *size, _KERNELS[self.filter])
+        shot = resize(upsample_chroma_for(shot, [size[0]], [size[1]]), *size, _KERNELS[self.filter])
+        if not context.behaviours.stale_vectors:
+            signs = -1 if self.flop else 1, -1 if self.flip else 1
+            shot = transform_vectors(shot, signs[0] * size[0] / width, signs[1] * size[1] / height, self.turn)
         spare = box[0] - size[0], box[1] - size[1]
-        return _framed(shot, spare[0] // 2, spare[0] - spare[0] // 2, spare[1] // 2, spare[1] - spare[1] // 2)
+        return _pad_or_crop(shot, spare[0] // 2, spare[0] - spare[0] // 2, spare[1] // 2, spare[1] - spare[1] // 2)
 
 
 class Crop(Node):
@@ -94,5 +98,5 @@ class Crop(Node):
         if not (0 <= x < r <= width and 0 <= y < t <= height):
             raise KnobError("box", f"{list(self.box)} must lie within [0, 0, {width}, {height}], with x < r and y < t")
         sides = x, width - r, height - t, y
-        cropped = _framed(shots[0], *(-side for side in sides))
-        return cropped if self.reformat else _framed(cropped, *sides)
+        cropped = _pad_or_crop(shots[0], *(-side for side in sides))
+        return cropped if self.reformat else _pad_or_crop(cropped, *sides)

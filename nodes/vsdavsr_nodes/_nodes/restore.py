@@ -2,42 +2,42 @@
 
 from dataclasses import replace
 from fractions import Fraction
-from pathlib import Path
 from typing import Any, Literal
 
 import vapoursynth as vs
-from pydantic import Field, create_model
+from pydantic import Field
 
 from vsdavsr._for_nodes import (
     MATRICES,
     MAX_FACTOR,
-    SHIPPED,
-    InputError,
     Options,
     automatic_tile,
-    degraded,
+    degrade_clip,
+    deinterlace_clip,
     exact_factor,
-    locate_weights,
-    restored,
+    restore_clip,
 )
 
-from .._convert import converted, in_float, in_format_of, resized
+from .._convert import convert_format, in_float, in_format_of, resize
+from .._fields.deinterlace import in_field_time
+from .._fields.notices import check_scan
 from .._media.timing import with_clock
+from .._motion import ARGUMENTS, add_vectors
 from .._node import Amount, Context, Node
 from .._shot import Shot, steady
-from .composite import dissolved
-from .time import at_rate, picked, stretched
+from .composite import dissolve
+from .guide import align_guide
+from .modelled import Modelled, with_full_paths
+from .square import size_for_square_pixels
+from .time import at_rate, match_length, pick_frames
+
+GUIDE = "In place of `prior`: a node with the source's frames, as any other filter has enlarged them."
+SQUARE_PIXELS = "Makes the pixels square. With `height` or `scale` alone, the width follows."
 
 
-def settled(shot: Shot, options: Options, context: Context) -> Options:
-    """With the model's full path, and the tile size that the graph keeps for this node."""
-    if shot.interlaced:
-        raise InputError(
-            "the footage is interlaced: give --deinterlace, or --ivtc if it is telecined film, "
-            "or --progressive if it is only flagged so (each is also a knob of Read)"
-        )
-    if options.model not in SHIPPED:
-        options = options.model_copy(update={"model": str(context.path(options.model))})
+def resolve_options(shot: Shot, options: Options, context: Context) -> Options:
+    """With full paths, and the tile size that the graph keeps for this node."""
+    options = with_full_paths(options, context)
     if options.tile is not None:
         return options
     if context.name not in context.tiles:
@@ -45,13 +45,40 @@ def settled(shot: Shot, options: Options, context: Context) -> Options:
     return options.model_copy(update={"tile": context.tiles[context.name]})
 
 
-def restored_shot(shot: Shot, options: Options, context: Context) -> Shot:
-    clip = restored(shot.joined(), settled(shot, options, context))
+def whole_frames(shot: Shot, options: Options, context: Context) -> Shot:
+    """What the filter takes for source frames. With `deinterlace` they are fields, and all times count those."""
+    if not options.deinterlace:
+        return check_scan(shot)
+    options = with_full_paths(options, context)
+    fields = deinterlace_clip(shot.clip_with_alpha(), options)
+    context.note_pass(shot, options, fields)
+    return replace(in_field_time(shot.with_clip(fields)), scan=None)
+
+
+def restore_shot(shot: Shot, options: Options, context: Context, square_pixels: bool, guide: Shot | None) -> Shot:
+    """`shot` comes from `whole_frames`."""
+    options = options.model_copy(update={"deinterlace": False})
+    options = size_for_square_pixels(shot, options) if square_pixels else options
+    afresh = bool(shot.layers) and not context.behaviours.stale_vectors
+    result = _run_filter(replace(shot, layers=()) if afresh else shot, options, context, guide)
+    if square_pixels:
+        result = replace(result, clip=result.clip.std.SetFrameProps(_SARNum=1, _SARDen=1))
+    if not afresh:
+        return result
+    # Their tiles are of another size, so the record keeps them under another name.
+    motion = Options(**options.model_dump(include=ARGUMENTS), scale=1)
+    return add_vectors(result, resolve_options(result, motion, replace(context, name=f"{context.name}'s vectors")))
+
+
+def _run_filter(shot: Shot, options: Options, context: Context, guide: Shot | None) -> Shot:
+    options = resolve_options(shot, options, context)
+    clip = restore_clip(shot.clip_with_alpha(), options, None if guide is None else align_guide(guide, shot))
+    context.note_pass(shot, options, clip)
     colour = shot.colour
     if options.matrix and clip.format.color_family == vs.YUV:
         colour = replace(colour, matrix=MATRICES[options.matrix])
     if options.times:
-        timed = replace(shot.parted(clip), colour=colour, pace=Fraction(1), layers=())
+        timed = replace(shot.with_clip(clip), colour=colour, pace=Fraction(1), layers=())
         return at_rate(timed, shot.clip.fps or Fraction(24))
     factor, start = exact_factor(options.fps_factor), shot.clock(Fraction(0))
     if options.fps_num:
@@ -59,35 +86,19 @@ def restored_shot(shot: Shot, options: Options, context: Context) -> Shot:
             clip.fps / shot.clip.fps if shot.clip.fps else Fraction(clip.num_frames, shot.clip.num_frames),
             steady(clip.fps),
         )
-        return replace(shot.parted(clip), colour=colour, pace=factor, clock=lambda position: start + even(position))
-    return replace(shot.parted(clip), colour=colour, pace=factor, clock=lambda position: shot.clock(position / factor))
-
-
-class _Modelled(Node):
-    def _arguments(self) -> dict[str, Any]:
-        return self.model_dump(include=set(Options.model_fields))
-
-    def _paths(self) -> dict[str, str]:
-        model = self._arguments()["model"]
-        return {} if model in SHIPPED else {"model": model}
-
-    def _weights(self, context: Context) -> Path:
-        model = self._arguments()["model"]
-        return locate_weights(model if model in SHIPPED else str(context.path(model)))
-
-
-def taking(arguments: set[str]) -> type[Node]:
-    """A base for a node that has these arguments of the filter as knobs."""
-    fields: dict[str, Any] = {name: (f.annotation, f) for name, f in Options.model_fields.items() if name in arguments}
-    return create_model("_Arguments", __base__=_Modelled, **fields)
+        return replace(shot.with_clip(clip), colour=colour, pace=factor, clock=lambda position: start + even(position))
+    return replace(
+        shot.with_clip(clip), colour=colour, pace=factor, clock=lambda position: shot.clock(position / factor)
+    )
 
 
 _Options: Any = Options  # as with the base of Node
 
 
-class STVSR(_Modelled, _Options):
+class STVSR(Modelled, _Options):
     """The filter, with all its arguments. The first frame keeps its number, and the rest count on from it."""
 
+    guide: str | None = Field(None, min_length=1, description=GUIDE)
     mix: Amount = Field(
         1.0, description="How much of the result to use, against the input enlarged with frames repeated."
     )
@@ -95,37 +106,36 @@ class STVSR(_Modelled, _Options):
         None, description="A node whose alpha, or else luma, says where to use the result. It runs in the input's time."
     )
     invert_mask: bool = Field(False, description="Uses the result where the mask is dark.")
-
-    def _sources(self) -> list[str]:
-        return self.inputs + ([self.mask] if self.mask else [])
+    square_pixels: bool = Field(False, description=SQUARE_PIXELS)
 
     def _connect(self, context: Context, *shots: Shot) -> Shot:
-        source = shots[0]
-        result = restored_shot(source, Options(**self._arguments()), context)
+        options = Options(**self._arguments())
+        source = whole_frames(shots[0], options, context)
+        result = restore_shot(source, options, context, self.square_pixels, shots[1] if self.guide else None)
         if self.mix == 1 and not self.mask:
             return result
 
-        def enlarged(shot: Shot) -> Shot:
-            shot = resized(shot, result.clip.width, result.clip.height)
+        def enlarge(shot: Shot) -> Shot:
+            shot = resize(shot, result.clip.width, result.clip.height)
             if not self.times:
-                return stretched(shot, result)
+                return match_length(shot, result)
             lead, last = (self.align == "center") / 2, shot.clip.num_frames - 1
-            return picked(shot, result, lambda n: min(int(self.times[n] + lead), last))
+            return pick_frames(shot, result, lambda n: min(int(self.times[n] + lead), last))
 
         amount = result.clip.std.BlankClip(format=vs.GRAYS, color=self.mix, keep=True)
         if self.mask:
-            mask = shots[1].over(source)
+            mask = match_length(shots[-1].over(shots[0]), source)
             matte = (
-                replace(mask, clip=converted(mask, vs.GRAYS, replace(mask.colour, matrix=2, full_range=True)).clip)
+                replace(mask, clip=convert_format(mask, vs.GRAYS, replace(mask.colour, matrix=2, full_range=True)).clip)
                 if mask.alpha is None
                 else None
             )
             matte = matte or replace(mask, clip=in_float(mask).alpha)
-            amount = enlarged(replace(matte, alpha=None)).clip.std.Expr(
+            amount = enlarge(replace(matte, alpha=None)).clip.std.Expr(
                 f"{'1 x -' if self.invert_mask else 'x'} 0 max 1 min {self.mix} *"
             )
         plain = replace(source, clip=result.colour.tag(source.clip), colour=result.colour)
-        return in_format_of(dissolved(result, enlarged(plain), amount), result)
+        return in_format_of(dissolve(result, enlarge(plain), amount), result)
 
 
 class Degrade(Node):
@@ -145,8 +155,8 @@ class Degrade(Node):
 
     def _connect(self, context: Context, *shots: Shot) -> Shot:
         shot = shots[0]
-        small = degraded(shot.joined(), **self.model_dump(exclude=set(Node.model_fields)))
+        small = degrade_clip(shot.clip_with_alpha(), **self.model_dump(exclude=set(Node.model_fields)))
         result = replace(
-            shot.parted(small), clock=lambda position: shot.clock(position * self.fps_factor), pace=Fraction(1)
+            shot.with_clip(small), clock=lambda position: shot.clock(position * self.fps_factor), pace=Fraction(1)
         )
         return result if small.fps else result.each(lambda clip: with_clock(clip, result.clock))

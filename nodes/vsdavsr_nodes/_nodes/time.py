@@ -15,7 +15,7 @@ from .._node import Context, KnobError, Node
 from .._shot import Shot, steady
 
 
-def trimmed(shot: Shot, first: int | None, last: int | None, knobs: tuple[str, str]) -> Shot:
+def trim(shot: Shot, first: int | None, last: int | None, knobs: tuple[str, str]) -> Shot:
     """Frames keep their numbers."""
     start, end = shot.first if first is None else first, shot.last if last is None else last
     for knob, number in zip(knobs, (start, end), strict=True):
@@ -33,24 +33,24 @@ def at_rate(shot: Shot, rate: Fraction) -> Shot:
     return replace(timed, clock=steady(rate), in_step=False)
 
 
-def stretched(shot: Shot, lead: Shot) -> Shot:
+def match_length(shot: Shot, lead: Shot) -> Shot:
     """With frames repeated or dropped, so that it has as many as `lead`."""
     count, wanted = shot.clip.num_frames, lead.clip.num_frames
-    return shot if count == wanted else picked(shot, lead, lambda n: (2 * n + 1) * count // (2 * wanted))
+    return shot if count == wanted else pick_frames(shot, lead, lambda n: (2 * n + 1) * count // (2 * wanted))
 
 
-def picked(shot: Shot, lead: Shot, index: Callable[[int], int]) -> Shot:
+def pick_frames(shot: Shot, lead: Shot, index: Callable[[int], int]) -> Shot:
     """In the time of `lead`, with the frame that `index` gives for each of its frames."""
     wanted = lead.clip.num_frames
 
-    def held(clip: vs.VideoNode) -> vs.VideoNode:
+    def repeat_frames(clip: vs.VideoNode) -> vs.VideoNode:
         blank = clip.std.BlankClip(
             length=wanted, fpsnum=lead.clip.fps.numerator, fpsden=lead.clip.fps.denominator, keep=True
         )
         frames = blank.std.FrameEval(lambda n: clip[index(n)] * wanted, clip_src=[clip])
         return frames.std.AssumeFPS(blank) if lead.clip.fps else frames
 
-    return replace(shot.each(held), clock=lead.clock, first=lead.first)
+    return replace(shot.each(repeat_frames), clock=lead.clock, first=lead.first)
 
 
 class FrameRange(Node):
@@ -60,7 +60,7 @@ class FrameRange(Node):
     last_frame: int | None = Field(None, description="The last frame to keep.")
 
     def _connect(self, context: Context, *shots: Shot) -> Shot:
-        return trimmed(shots[0], self.first_frame, self.last_frame, ("first_frame", "last_frame"))
+        return trim(shots[0], self.first_frame, self.last_frame, ("first_frame", "last_frame"))
 
 
 class AppendClip(Node):
@@ -79,7 +79,7 @@ class AppendClip(Node):
                 )
         any_alpha = any(shot.alpha is not None for shot in shots)
         pieces = [in_format_of(with_alpha(shot) if any_alpha else shot, lead) for shot in shots]
-        clips = [pieces[0].clip, *(_starting_a_shot(piece.clip) for piece in pieces[1:])]
+        clips = [pieces[0].clip, *(_mark_cut(piece.clip) for piece in pieces[1:])]
         starts = list(accumulate((shot.clip.num_frames for shot in shots), initial=0))
         times = list(
             accumulate(
@@ -99,26 +99,27 @@ class AppendClip(Node):
             first=lead.first if self.firstFrame is None else self.firstFrame,
             in_step=lead.in_step and len(shots) == 1,
             source_alpha=lead.source_alpha if len(shots) == 1 else None,
-            layers=_joined_layers(shots),
+            layers=_splice_layers(shots),
             interlaced=any(shot.interlaced for shot in shots),
+            scan=lead.scan if len(shots) == 1 else None,
         )
 
 
-def _joined_layers(shots: Sequence[Shot]) -> tuple[tuple[str, vs.VideoNode], ...]:
+def _splice_layers(shots: Sequence[Shot]) -> tuple[tuple[str, vs.VideoNode], ...]:
     """Each layer that any shot has. It is 0 in the others."""
     layers = [dict(shot.layers) for shot in shots]
 
-    def spliced(name: str) -> vs.VideoNode:
+    def splice(name: str) -> vs.VideoNode:
         pieces = [
             own[name] if name in own else shot.clip.std.BlankClip(format=vs.GRAYS, keep=True)
             for shot, own in zip(shots, layers, strict=True)
         ]
         return vs.core.std.Splice(pieces, mismatch=True)
 
-    return tuple((name, spliced(name)) for name in dict.fromkeys(name for own in layers for name in own))
+    return tuple((name, splice(name)) for name in dict.fromkeys(name for own in layers for name in own))
 
 
-def _starting_a_shot(clip: vs.VideoNode) -> vs.VideoNode:
+def _mark_cut(clip: vs.VideoNode) -> vs.VideoNode:
     marked = clip[0].std.SetFrameProps(_SceneChangePrev=1)
     return marked + clip[1:] if clip.num_frames > 1 else marked
 
@@ -136,7 +137,7 @@ class Switch(Node):
             raise KnobError("which", f"must be 0 to {len(self.inputs) - 1}, not {self.which}")
         return self
 
-    def _used(self) -> list[str]:
+    def _needed_inputs(self) -> list[str]:
         return [self.inputs[0 if self.disable else self.which]]
 
     def _connect(self, context: Context, *shots: Shot) -> Shot:

@@ -1,15 +1,17 @@
 """VectorGenerator."""
 
-from dataclasses import replace
 from typing import Any
 
-from vsdavsr._for_nodes import Options, vectors
+from vsdavsr._for_nodes import Options
 
+from .._fields.notices import check_scan
+from .._motion import ARGUMENTS, add_vectors
 from .._node import Context
 from .._shot import Shot
-from .restore import settled, taking
+from .modelled import base_with_arguments
+from .restore import resolve_options
 
-_Arguments: Any = taking({"model", "scene_cuts", "matrix", "device", "precision", "tile"})
+_Arguments: Any = base_with_arguments(ARGUMENTS)
 
 
 class VectorGenerator(_Arguments):
@@ -17,16 +19,9 @@ class VectorGenerator(_Arguments):
 
     The picture passes through. A Write to EXR gains the channels `forward.u`, `forward.v`, `backward.u` and
     `backward.v`. At a cut or an end of the clip, where there is no such frame, they are 0.
+    They follow a later Reformat, and are found afresh after STVSR or Retime.
     """
 
     def _connect(self, context: Context, *shots: Shot) -> Shot:
-        shot = shots[0]
-        options = settled(shot, Options(**self._arguments(), scale=1), context)
-        forward_x, forward_y, backward_x, backward_y = vectors(shot.clip, options)
-        made = {
-            "forward.u": forward_x,
-            "forward.v": forward_y.std.Expr("0 x -"),
-            "backward.u": backward_x,
-            "backward.v": backward_y.std.Expr("0 x -"),
-        }
-        return replace(shot, layers=tuple((dict(shot.layers) | made).items()))
+        shot = check_scan(shots[0])
+        return add_vectors(shot, resolve_options(shot, Options(**self._arguments(), scale=1), context))

@@ -10,23 +10,39 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from vsdavsr._for_nodes import ESTIMATOR, SHIPPED, InputError, __version__, locate_weights
+from vsdavsr._for_nodes import ESTIMATOR, NAMED_PRIORS, SHIPPED, InputError, __version__, locate_weights
 
+from .._behaviours import behaviours_of
 from .._graph.compiler import Compiler
 from .._graph.schema import make_node, node_data
-from .fingerprint import digest, weight_files
+from .fingerprint import digest
 from .job import Job
 
 _CONNECT_SECONDS = 15
 _compiling = threading.Lock()
 
 
-def _identity(files: list[str]) -> dict[str, str]:
-    """What must be the same on every machine. Shipped weights are each installation's own."""
-    paths = {name: locate_weights(name) if name in SHIPPED else Path(name) for name in files} | {"estimator": ESTIMATOR}
+def _identity(files: list[list[str]]) -> dict[str, str]:
+    """What must be the same on every machine, given each file's kind and name. Named ones are each machine's own."""
+
+    def locate(kind: str, name: str) -> Path:
+        if kind == "prior":
+            return NAMED_PRIORS[name].path if name in NAMED_PRIORS else Path(name)
+        return locate_weights(name) if name in SHIPPED else Path(name)
+
+    paths = {f"{kind} {name}": locate(kind, name) for kind, name in files} | {"weights estimator": ESTIMATOR}
     return {"vsdavsr version": __version__} | {
-        f"weights {name}": digest(path) if path.is_file() else "missing" for name, path in paths.items()
+        label: digest(path) if path.is_file() else "missing" for label, path in paths.items()
     }
+
+
+def _model_files(graph: Compiler, write: str) -> list[list[str]]:
+    files = []
+    for name in graph.upstream(write):
+        for kind, knob, path in (("weights", "model", graph.weights(name)), ("prior", "prior", graph.prior(name))):
+            if path:
+                files.append([kind, str(path) if knob in graph.path_knobs(name) else getattr(graph.nodes[name], knob)])
+    return files
 
 
 def _difference(theirs: dict[str, str], ours: dict[str, str]) -> str | None:
@@ -40,7 +56,7 @@ def _difference(theirs: dict[str, str], ours: dict[str, str]) -> str | None:
     )
 
 
-def _inspect(files: list[str], folder: str) -> dict[str, str]:
+def _inspect(files: list[list[str]], folder: str) -> dict[str, str]:
     return _identity(files) | {"view of the output folder": "present" if Path(folder).is_dir() else "missing"}
 
 
@@ -51,9 +67,9 @@ def _job(text: str) -> Job:
         raise InputError(f"a worker is refused: {difference}")
     graph = Compiler({name: make_node(data) for name, data in order["nodes"].items()}, Path(order["folder"]))
     graph.context.tiles.update(order["tiles"])
-    graph.context.legacy = order["legacy"]
+    graph.context.behaviours = behaviours_of(order["version"])
     job = Job(graph, order["write"], range(*order["numbers"]) if order["numbers"] else None)
-    job.open()
+    job.open(order["overwrite"])
     return job
 
 
@@ -104,9 +120,7 @@ class Farm:
 
     def render(self, job: Job, advance: Callable[[int], None], say: Callable[[str], None]) -> None:
         graph, numbers = job.graph, job.numbers
-        models = [
-            str(path) if graph.path_knobs(name) else path.stem for name, path in weight_files(graph, job.name).items()
-        ]
+        models = _model_files(graph, job.name)
         identity = _inspect(models, str(job.folder))
         try:
             workers = self._client.run(_inspect, models, str(job.folder), on_error="return")
@@ -127,7 +141,8 @@ class Farm:
             "write": job.name,
             "numbers": numbers and (numbers.start, numbers.stop, numbers.step),
             "tiles": job.record.tiles,
-            "legacy": graph.context.legacy,
+            "version": job.record.version,
+            "overwrite": job.overwrite,
             "parts": str(job.folder),
             "models": models,
             "identity": identity,

@@ -1,8 +1,10 @@
 """Describes a graph for a render's record."""
 
 import hashlib
+import os
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from safetensors import SafetensorError, safe_open
 
@@ -33,12 +35,12 @@ def weight_files(graph: Compiler, write: str) -> dict[str, Path]:
 
 
 def knobs(graph: Compiler, name: str, has_weights: bool) -> dict[str, Any]:
-    """Those that bear on the picture. Footage and weights count by their contents, and not by their paths."""
+    """Those that bear on the picture. Footage, weights and priors count by their contents, and not by their paths."""
     node, unrecorded = graph.nodes[name], {"label"}
     if isinstance(node, Read | Write):
         unrecorded.add("file")
-    if has_weights:
-        unrecorded.add("model")
+    if has_weights or isinstance(node, Read):
+        unrecorded |= {"model", "prior"}
     return dict(node.model_dump(mode="json", exclude=unrecorded))
 
 
@@ -59,9 +61,16 @@ def weights(graph: Compiler, name: str, path: Path) -> Weights:
         raise InputError(f"{path} cannot be read as safetensors ({error})") from error
     return Weights(
         digest=digest(path),
-        shipped=None if graph.path_knobs(name) else path.stem,
+        shipped=None if "model" in graph.path_knobs(name) else path.stem,
         estimator=digest(ESTIMATOR) if shares_estimator else None,
     )
+
+
+def prior(graph: Compiler, name: str) -> Weights | None:
+    if (path := graph.prior(name)) is None:
+        return None
+    named = None if "prior" in graph.path_knobs(name) else graph.nodes[name].prior
+    return Weights(digest=digest(path), shipped=named, estimator=None)
 
 
 def fingerprint(graph: Compiler, write: str) -> dict[str, NodeRecord]:
@@ -74,5 +83,7 @@ def fingerprint(graph: Compiler, write: str) -> dict[str, NodeRecord]:
             given=sorted(node.model_fields_set & values.keys()),
             footage=footage(graph, name),
             weights=weights(graph, name, files[name]) if name in files else None,
+            prior=prior(graph, name),
+            paths={knob: quote(os.fsencode(graph.context.path(file))) for knob, file in graph.path_knobs(name).items()},
         )
     return nodes

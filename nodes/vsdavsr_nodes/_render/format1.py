@@ -31,7 +31,7 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
 }  # fmt: skip
 
 
-def _completed(stored: dict[str, Any]) -> dict[str, Any]:
+def _fill_node(stored: dict[str, Any]) -> dict[str, Any]:
     given = dict(stored)
     kind, footage, weights = given.pop("class", None), given.pop("file", None), None
     knobs = _DEFAULTS.get(str(kind), {}) | given
@@ -42,6 +42,6 @@ def _completed(stored: dict[str, Any]) -> dict[str, Any]:
     return {"kind": kind, "knobs": knobs, "given": list(given), "footage": footage, "weights": weights}
 
 
-def completed(nodes: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+def fill_defaults(nodes: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
     """In the shape of format 2, and not yet validated."""
-    return {name: _completed(stored) for name, stored in nodes.items()}
+    return {name: _fill_node(stored) for name, stored in nodes.items()}

@@ -1,6 +1,7 @@
 """The output that is a file for each frame."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,19 +9,22 @@ import vapoursynth as vs
 
 from vsdavsr._for_nodes import write_whole
 
+from .._behaviours import Behaviours
 from .._colour.spaces import LINEAR
-from .._convert import converted, with_alpha
-from .._media.animation import LOSSLESS
-from .._media.image_out import ImageWriter, layer_prop, storage
-from .._media.image_tags import attributes_for
+from .._convert import convert_format, with_alpha
+from .._media.images.attributes import attributes_for
+from .._media.images.sequence import DATATYPES, Pattern
+from .._media.images.write import ImageWriter, layer_prop, storage
 from .._media.layouts import Layout
-from .._media.sequence import DATATYPES, Pattern
-from .._media.streams import Plan
+from .._media.writing.animation import LOSSLESS
+from .._media.writing.plan import Plan
 from .._node import KnobError
 from .._nodes.files import Write
 from .._shot import Shot
-from .fitting import Holds, fitted, in_square_pixels, picture_losses, timecode_at, timecode_losses
+from .conform import Holds, conform, in_square_pixels, picture_losses, timecode_at, timecode_losses
 
+# Gives a temporary file, which takes the given name once it is complete.
+Place = Callable[[Path], AbstractContextManager[Path]]
 WEBP_QUALITY, _JPEG_QUALITY = 90, 95
 _WEBP_SIDE = 16383
 _TIFF, _JPEG = Holds(alpha=True, premultiplied=None, profile=True), Holds(alpha=False, profile=True)
@@ -52,7 +56,7 @@ def _enough(types: Sequence[str], source: vs.VideoFormat) -> str:
     return next(deep_enough, types[-1])
 
 
-def _asked(pix_fmt: str, suffix: str) -> tuple[Layout, str]:
+def _parse_pix_fmt(pix_fmt: str, suffix: str) -> tuple[Layout, str]:
     """The layout and the datatype that one of FFmpeg's names stands for."""
     try:
         layout = Layout.of(pix_fmt)
@@ -77,17 +81,19 @@ def _compression(suffix: str, quality: float | None, layout: Layout | None) -> d
 
 
 class Images:
-    def __init__(self, path: Path, shot: Shot, node: Write, legacy: bool) -> None:
+    codec = "image"
+
+    def __init__(self, path: Path, shot: Shot, node: Write, behaviours: Behaviours) -> None:
         self.path, self.pattern, suffix = path, Pattern.of(path), path.suffix.lower()
         layout, datatype = None, node.datatype or _enough(DATATYPES[suffix], shot.clip.format)
         if node.pix_fmt:
-            layout, datatype = _asked(node.pix_fmt, suffix)
+            layout, datatype = _parse_pix_fmt(node.pix_fmt, suffix)
             shot = with_alpha(shot) if layout.alpha else replace(shot, alpha=None) if layout.family == vs.RGB else shot
         self._source, self._holds = shot, _HOLDS[suffix]
         if not datatype.isdigit() and self._holds.curve != LINEAR:
             self._holds = replace(self._holds, curve=None)
-        shot = fitted(shot, self._holds, node.raw)
-        shot = converted(in_square_pixels(shot) if suffix == ".webp" else shot, storage(datatype))
+        shot = conform(shot, self._holds, node.raw)
+        shot = convert_format(in_square_pixels(shot) if suffix == ".webp" else shot, storage(datatype))
         check_webp_size(path, shot)
         layers = shot.layers if self._holds.layers else ()
         for index, (_, layer) in enumerate(layers):
@@ -95,11 +101,21 @@ class Images:
         attributes, self._lost_tags = attributes_for(suffix, shot.origin.tags)
         attributes |= _compression(suffix, node.quality, layout)
         self.shot, self._writer = shot, ImageWriter(datatype)
-        if not legacy:  # which described nothing
+        if not behaviours.plain_writing:
             self._writer = ImageWriter(datatype, shot.colour, bool(shot.premultiplied), attributes, tuple(dict(layers)))
 
     def _timecode_losses(self) -> list[str]:
         return timecode_losses(self.shot, self.path.suffix, _TIMECODE_RATES.get(self.path.suffix.lower(), 0))
+
+    def _old_frames(self) -> list[str]:
+        """They are named and not removed, since they may be all that is left of other work."""
+        shot, numbers = self.shot, self.pattern.numbers() if self.pattern.digits else []
+        before, after = [n for n in numbers if n < shot.first], [n for n in numbers if n > shot.last]
+        return [
+            f"frames {run[0]}-{run[-1]} of {self.path.name} are not from this render, and will seem part of it"
+            for run, is_end in zip((before, after), shot.whole, strict=True)
+            if run and is_end
+        ]
 
     def losses(self) -> list[str]:
         name = self.path.suffix
@@ -108,19 +124,21 @@ class Images:
             lost.append("the variable rate is left out: a sequence has no times; --fps makes it even")
         if self._lost_tags:
             lost.append(f"these tags are left out: {', '.join(self._lost_tags)}: {name} has no place for them")
+        lost += self._old_frames()
         return lost + picture_losses(self._source, self.shot, self._holds, name, ".png") + self._timecode_losses()
 
     def files(self, frames: range) -> list[Path]:
         return [self.pattern[self.shot.first + index] for index in frames]
 
-    def write_part(self, pictures: Iterable[vs.VideoFrame], frames: range, part: Path) -> None:
+    def write_part(self, pictures: Iterable[vs.VideoFrame], frames: range, part: Path, place: Place) -> None:
         counted = not self._timecode_losses()
         for picture, index, path in zip(pictures, frames, self.files(frames), strict=True):
-            self._writer.write(picture, path, part.parent, timecode_at(self.shot, index) if counted else None)
+            with place(path) as temporary:
+                self._writer.write(picture, temporary, path, timecode_at(self.shot, index) if counted else None)
         write_whole(part, b"")
 
     def has_part(self, frames: range, part: Path) -> bool:
         return part.exists() and all(path.exists() for path in self.files(frames))
 
-    def finish(self, parts: Sequence[tuple[Path, range]]) -> None:
-        """Every frame already has its final name."""
+    def rehearse(self, frames: range) -> None:
+        """Nothing is left to the end, so the first frame shows whether all can be written."""

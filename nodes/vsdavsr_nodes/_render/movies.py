@@ -1,27 +1,33 @@
 """Outputs that are one file, joined from parts."""
 
+import tempfile
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 
+import av
 import vapoursynth as vs
 
-from vsdavsr._for_nodes import props
+from vsdavsr._for_nodes import InputError, props
 
+from .._behaviours import Behaviours
 from .._colour.spaces import BT709, HDR_NAMES
-from .._convert import converted, extended, with_alpha
-from .._media.animation import KINDS, is_too_fast, write_animation
-from .._media.codecs import Encoder, choose_encoder
-from .._media.joining import Joiner
+from .._convert import convert_format, pad_edges, with_alpha
 from .._media.layouts import Layout
-from .._media.movie_out import encode_part
-from .._media.streams import Plan
-from .._media.tags import is_all_or_nothing
+from .._media.metadata.props import is_all_or_nothing
+from .._media.timing import durations, set_times
+from .._media.writing.animation import KINDS, is_too_fast, write_animation
+from .._media.writing.codecs import Encoder, choose_encoder
+from .._media.writing.concatenate import Concatenator, is_disk_error
+from .._media.writing.encode import encode_part
+from .._media.writing.hardware import Hardware
+from .._media.writing.plan import Plan
 from .._node import KnobError
 from .._nodes.files import Write
 from .._shot import Shot
-from .fitting import Holds, fitted, in_square_pixels, picture_losses, timecode_at, timecode_losses
-from .images import WEBP_QUALITY, check_webp_size
+from .conform import Holds, conform, in_square_pixels, picture_losses, timecode_at, timecode_losses
+from .images import WEBP_QUALITY, Place, check_webp_size
 
 # The highest rate that each container's timecode counts. QuickTime has one byte for it.
 _TIMECODE_RATES = {"mov": 255, "mp4": 255, "matroska": 999, "webm": 999, "avi": 999}
@@ -34,48 +40,88 @@ class _Parts:
     shot: Shot
     _encoder: Encoder
 
+    @property
+    def codec(self) -> str:
+        return self._encoder.codec
+
     def files(self, frames: range) -> list[Path]:
         return [self.path]
 
-    def write_part(self, pictures: Iterable[vs.VideoFrame], frames: range, part: Path) -> None:
+    def write_part(self, pictures: Iterable[vs.VideoFrame], frames: range, part: Path, place: Place) -> None:
         encode_part(pictures, part, self.shot, self._encoder)
 
     def has_part(self, frames: range, part: Path) -> bool:
         return part.exists()
 
+    def _concatenate(self, parts: Sequence[tuple[Path, range]], shot: Shot, path: Path) -> None:
+        """The pictures alone."""
+        raise NotImplementedError
+
+    def concatenate(self, parts: Sequence[tuple[Path, range]], path: Path) -> None:
+        self._concatenate(parts, self.shot, path)
+
+    def rehearse(self, frames: range) -> None:
+        """Writes a tiny movie in the same way, so that what would fail at the end fails now."""
+        shot, encoder = _blank_sample(self.shot, frames), self._encoder
+        if hardware := Hardware.of(encoder.codec):
+            hardware.check(shot.clip.width, shot.clip.height, encoder.layout.name, encoder.options({}))
+        with tempfile.TemporaryDirectory() as folder:
+            part, count = Path(folder, "part"), shot.clip.num_frames
+            try:
+                encode_part([shot.clip_with_alpha().get_frame(0)] * count, part, shot, self._encoder)
+                self._concatenate([(part, range(count))], shot, Path(folder, f"whole{self.path.suffix}"))
+            except (av.FFmpegError, ValueError, OverflowError) as error:
+                if is_disk_error(error):
+                    return  # of the temporary folder, which says nothing of the render
+                size, reason = f"{shot.clip.width}x{shot.clip.height}", getattr(error, "strerror", None) or error
+                raise InputError(
+                    f"{self.path.name} cannot be written as {self._encoder.codec} at {size}: {reason}"
+                ) from error
+
+
+def _blank_sample(shot: Shot, frames: range) -> Shot:
+    """Black frames of the same size and format. At a variable rate, they last as long as the longest and shortest."""
+    blank = replace(shot, movie=None).each(lambda clip: clip.std.BlankClip(length=1 if clip.fps else 3, keep=True))
+    if shot.clip.fps:
+        return blank
+    lengths = durations(shot)[frames.start : frames.stop]
+    return set_times(blank, [Fraction(0), min(lengths), min(lengths) + max(lengths)], None, min(lengths))
+
 
 def _in_layout(shot: Shot, layout: Layout, asked: bool) -> Shot:
     source, target = shot.clip.format, layout.format
-    shot = extended(
+    shot = pad_edges(
         shot, -shot.clip.width % (1 << target.subsampling_w), -shot.clip.height % (1 << target.subsampling_h)
     )
     like = None
     if target.color_family == vs.YUV and (asked or (source.color_family == vs.YUV and source.id != target.id)):
         # FFmpeg's names say the range, and where values must change anyway, every player takes the limited one.
-        matrix = converted(shot, target).colour.matrix
+        matrix = convert_format(shot, target).colour.matrix
         like = replace(shot.colour, matrix=matrix, full_range=layout.name.startswith("yuvj"))
     shallower = target.bits_per_sample == 8 < source.bits_per_sample
-    return converted(with_alpha(shot) if layout.alpha else shot, target, like, "ordered" if shallower else "none")
+    return convert_format(with_alpha(shot) if layout.alpha else shot, target, like, "ordered" if shallower else "none")
 
 
 class Movie(_Parts):
-    def __init__(self, path: Path, shot: Shot, node: Write, legacy: bool) -> None:
+    def __init__(self, path: Path, shot: Shot, node: Write, behaviours: Behaviours) -> None:
         self.path, self._source, self._asked = path, shot, node.pix_fmt is not None
         self._holds = Holds(alpha=True, curve=BT709, codes=True, mastering=True)
 
         def encoder_for(shot: Shot) -> Encoder:
-            return choose_encoder(path.suffix, shot, node.codec, node.quality, node.pix_fmt, legacy)
+            return choose_encoder(path.suffix, shot, node.codec, node.quality, node.pix_fmt, behaviours.plain_writing)
 
         # Converting colours must not make an 8-bit source look like a deep one.
-        self._encoder = encoder_for(fitted(shot, self._holds, node.raw) if legacy else shot)
+        self._encoder = encoder_for(conform(shot, self._holds, node.raw) if behaviours.plain_writing else shot)
         tagged = self._encoder.container != "avi" or self._encoder.states_colour
         self._holds = replace(self._holds, alpha=self._encoder.layout.alpha, codes=tagged, mastering=tagged)
-        shot = fitted(shot, self._holds, node.raw)
+        shot = conform(shot, self._holds, node.raw)
         layout = self._encoder.layout
-        self.shot = converted(shot, layout.format) if legacy else _in_layout(shot, layout, self._asked)
+        self.shot = (
+            convert_format(shot, layout.format) if behaviours.plain_writing else _in_layout(shot, layout, self._asked)
+        )
 
-    def _plan(self) -> Plan:
-        return Plan.of(self.shot, self._encoder.container, f"{self._encoder.container} output cannot carry it")
+    def _plan(self, first: int = 0) -> Plan:
+        return Plan.of(self.shot, self._encoder.container, f"{self._encoder.container} output cannot carry it", first)
 
     def losses(self) -> list[str]:
         name = f"{self._encoder.codec} in {self.path.suffix}"
@@ -95,17 +141,20 @@ class Movie(_Parts):
             guess = props.guessed_matrix(clip.width, clip.height)
             if colour.full_range or (colour.matrix != guess and not {colour.matrix, guess} <= set(_BT601)):
                 notices.append(f"{name} cannot state the colour matrix or range, and players will guess wrongly")
-        if self._encoder.container == "mp4" and self._encoder.codec == "libx264" and not self._asked:
+        if self._encoder.container == "mp4" and self._encoder.software == "libx264" and not self._asked:
             if layout.bits > 8 or layout.subsampling != (1, 1):
                 notices.append(f"many players refuse H.264 in {layout.name}: try --codec hevc")
             elif clip.width * clip.height > _LARGEST_PLAYABLE:
                 notices.append(f"many players refuse H.264 as large as {clip.width}x{clip.height}: try --codec hevc")
         return notices
 
-    def finish(self, parts: Sequence[tuple[Path, range]]) -> None:
+    def _concatenate(self, parts: Sequence[tuple[Path, range]], shot: Shot, path: Path) -> None:
+        Concatenator(parts, shot, self._encoder, None).write(path, Plan())
+
+    def concatenate(self, parts: Sequence[tuple[Path, range]], path: Path) -> None:
         held = not timecode_losses(self.shot, "", _TIMECODE_RATES[self._encoder.container])
         timecode = timecode_at(self.shot, parts[0][1].start) if held else None
-        Joiner(parts, self.shot, self._encoder, timecode).write(self.path, self._plan())
+        Concatenator(parts, self.shot, self._encoder, timecode).write(path, self._plan(parts[0][1].start))
 
 
 class Animation(_Parts):
@@ -116,7 +165,7 @@ class Animation(_Parts):
                 raise KnobError(knob, f"an animated {path.suffix} has 8 bits, and no choice of format")
         self._quality = WEBP_QUALITY if node.quality is None else node.quality
         self._holds = Holds(alpha=True, srgb_only=True)
-        self.shot = converted(in_square_pixels(fitted(shot, self._holds, node.raw)), vs.RGB24)
+        self.shot = convert_format(in_square_pixels(conform(shot, self._holds, node.raw)), vs.RGB24)
         check_webp_size(path, self.shot)
         self._encoder = Encoder("matroska", "ffv1", Layout.of("bgr0" if shot.alpha is None else "bgra"), None)
 
@@ -133,5 +182,5 @@ class Animation(_Parts):
             lost.append("alpha becomes all or nothing in .gif: try .webp")
         return lost
 
-    def finish(self, parts: Sequence[tuple[Path, range]]) -> None:
-        write_animation(parts, self.path, self.shot, self._kind, self._quality)
+    def _concatenate(self, parts: Sequence[tuple[Path, range]], shot: Shot, path: Path) -> None:
+        write_animation(parts, path, shot, self._kind, self._quality)

@@ -1,40 +1,23 @@
 """What a Write node makes: a movie, an animated picture or a sequence."""
 
-from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Protocol
 
-import vapoursynth as vs
-
-from .._media.animation import ANIMATIONS
-from .._media.codecs import CONTAINERS
-from .._media.sequence import DATATYPES, Pattern
+from .._behaviours import Behaviours
+from .._media.images.sequence import DATATYPES, Pattern
+from .._media.writing.animation import ANIMATIONS
+from .._media.writing.codecs import CONTAINERS
 from .._nodes.files import Write
 from .._shot import Shot
+from .guard import literal_path
 from .images import Images
 from .movies import Animation, Movie
 
 __all__ = ["Images", "Output", "open_output"]
 
-
-class Output(Protocol):
-    """Frames are given by their index in the shot."""
-
-    path: Path
-    shot: Shot  # in the format that is written
-
-    def losses(self) -> list[str]:
-        """A line for each thing that will not be kept."""
-
-    def files(self, frames: range) -> list[Path]: ...
-
-    def write_part(self, pictures: Iterable[vs.VideoFrame], frames: range, part: Path) -> None:
-        """`part` exists only once all the frames are safely written."""
-
-    def has_part(self, frames: range, part: Path) -> bool: ...
-
-    def finish(self, parts: Sequence[tuple[Path, range]]) -> None: ...
+# Each has the `shot` in the format that is written, and takes frames by their index in it. `losses` has a line for
+# each thing that will not be kept. A part's file exists only once all its frames are safely written.
+Output = Movie | Animation | Images
 
 
 def _is_animation(path: Path, shot: Shot) -> bool:
@@ -45,10 +28,11 @@ def _is_animation(path: Path, shot: Shot) -> bool:
     return suffix in ANIMATIONS or (suffix == ".png" and shot.origin.plays is not None)
 
 
-def open_output(path: Path, shot: Shot, node: Write, legacy: bool = False) -> Output:
-    """With `legacy`, it writes as release 1.0.0 did."""
+def open_output(path: Path, shot: Shot, node: Write, behaviours: Behaviours) -> Output:
     if node.channels == "rgb":
         shot = replace(shot, alpha=None)
     if path.suffix.lower() in CONTAINERS:
-        return Movie(path, shot, node, legacy)
-    return Animation(path, shot, node) if _is_animation(path, shot) else Images(path, shot, node, legacy)
+        return Movie(path, shot, node, behaviours)
+    return (
+        Animation(literal_path(path), shot, node) if _is_animation(path, shot) else Images(path, shot, node, behaviours)
+    )

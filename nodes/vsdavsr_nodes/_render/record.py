@@ -12,7 +12,7 @@ from vsdavsr._for_nodes import SMALLEST_TILE, InputError, __version__, write_who
 from .._graph.compiler import one_line
 from . import format1
 
-VERSION = 2
+VERSION = 3  # it adds paths and priors to format 2, and says that today's behaviours apply
 NAME = "render.json"
 
 Digest = Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]  # SHA-256
@@ -35,6 +35,8 @@ class NodeRecord(_Strict):
     given: list[str]
     footage: Digest | None
     weights: Weights | None
+    prior: Weights | None = None
+    paths: dict[str, str] = {}  # by knob, absolute and percent-encoded. They serve only to bring the graph back
 
 
 class _Header(BaseModel):
@@ -71,7 +73,7 @@ class Record(_Division):
     @model_validator(mode="after")
     def _has_its_tiles(self) -> Self:
         for name, node in self.nodes.items():
-            if node.weights and node.knobs.get("tile") is None and name not in self.tiles:
+            if node.weights and node.kind != "Read" and node.knobs.get("tile") is None and name not in self.tiles:
                 raise ValueError("a tile size is missing")
         return self
 
@@ -97,7 +99,7 @@ class Record(_Division):
                 )
             if version == 1:
                 old = _Format1.model_validate_json(text)
-                record = cls.model_validate(dict(old) | {"nodes": format1.completed(old.nodes)})
+                record = cls.model_validate(dict(old) | {"nodes": format1.fill_defaults(old.nodes)})
             else:
                 record = cls.model_validate_json(text)
         except OSError as error:
@@ -105,13 +107,13 @@ class Record(_Division):
         except ValidationError as error:
             fault = error.errors()[0]
             where = "".join(f"{step}: " for step in fault["loc"])
-            raise damaged(folder, where + fault["msg"].removeprefix("Value error, ")) from error
+            raise damage_error(folder, where + fault["msg"].removeprefix("Value error, ")) from error
         if _numbers(record.release) > _numbers(__version__):
             raise InputError(f"{path}: release {record.release} began it, and this is {__version__}: upgrade vsdavsr")
         return record
 
 
-def damaged(folder: Path, fault: str) -> InputError:
+def damage_error(folder: Path, fault: str) -> InputError:
     return InputError(f"{folder / NAME} is damaged ({one_line(fault)}): give --overwrite alone to start again")
 
 

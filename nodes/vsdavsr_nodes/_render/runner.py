@@ -2,18 +2,22 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack
+from pathlib import Path
 from typing import Protocol, Self
 
 from vsdavsr._for_nodes import InputError, __version__
 
 from . import farm
 from .job import Job, Policy
+from .price import Price
 
 
 class Reporter(Protocol):
     def say(self, message: str) -> None: ...
 
-    def progress(self, label: str, total: int, done: int) -> AbstractContextManager[Callable[[int], None]]: ...
+    def progress(
+        self, label: str, total: int, done: int, price: Price
+    ) -> AbstractContextManager[Callable[[int], None]]: ...
 
 
 class Runner:
@@ -36,15 +40,22 @@ class Runner:
 
     def run(self, jobs: Sequence[Job]) -> None:
         """Every job is checked before any starts."""
-        owners: dict[object, Job] = {}
+        owners: dict[Path, Job] = {}
         for job in jobs:
             job.graph.context.memory_share = 1 / (self._workers or 1)
-            job.check(self._policy)
+            job.check(job.policy or self._policy)
             for path in job.output.files(job.frames):
                 if owners.setdefault(path, job) is not job:
                     raise InputError(f"{path} would be written twice, by {owners[path].name} and {job.name}")
-            for loss in () if job.finished else job.output.losses():
+        waiting = [job for job in jobs if not job.finished]
+        for path, owner in owners.items():
+            if not owner.finished and (reader := next((job for job in waiting if job.guard.reads(path)), None)):
+                raise InputError(f"{path}: {owner.name} would replace it, and it is an input of {reader.name}")
+        for job in waiting:
+            for loss in job.output.losses():
                 self._reporter.say(f"warning: {loss}")
+        for job in waiting:
+            job.note_agreement()
         for job in jobs:
             if job.finished:
                 self._reporter.say(f"{job.path} is finished already")
@@ -63,7 +74,8 @@ class Runner:
             if done := len(job.parts) - len(pending):
                 self._reporter.say(f"resuming {job.path.name}: {done} of {len(job.parts)} parts are finished")
             left = sum(len(span) for _, span in pending)
-            with self._reporter.progress(job.path.name, len(job.frames), len(job.frames) - left) as advance:
+            price = Price(job, left, f"{self._workers} workers" if self._workers else "the cluster" * bool(self._farm))
+            with self._reporter.progress(job.path.name, len(job.frames), len(job.frames) - left, price) as advance:
                 if self._farm:
                     self._farm.render(job, advance, self._reporter.say)
                 else:

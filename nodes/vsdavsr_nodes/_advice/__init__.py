@@ -1,0 +1,1 @@
+"""Says what footage is, and chooses the settings that suit it. None of this loads torch."""

@@ -1,0 +1,1 @@
+"""What PyAV does not tell of containers, or tells in an awkward way."""

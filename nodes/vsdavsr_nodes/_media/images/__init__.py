@@ -1,0 +1,1 @@
+"""Pictures and sequences of them, through OpenImageIO."""

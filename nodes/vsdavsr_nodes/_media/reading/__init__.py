@@ -1,0 +1,1 @@
+"""From a movie file to a shot."""

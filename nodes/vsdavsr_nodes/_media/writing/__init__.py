@@ -1,0 +1,1 @@
+"""From a shot to a movie or an animation."""
