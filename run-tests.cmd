@@ -15,5 +15,5 @@ exit /b 1
 call scripts\setup.cmd dev
 if %errorlevel% neq 0 exit /b %errorlevel%
 set OMP_WAIT_POLICY=passive
-.venv\Scripts\python.exe -m pytest -n 2 --dist worksteal -m "not hosts" %*
+.venv\Scripts\python.exe -m pytest -n 2 --dist worksteal -m "not hosts and not long" %*
 exit /b %errorlevel%

@@ -7,7 +7,7 @@ import pytest
 from helpers import ROOT
 
 # Each may import only those after it.
-LAYERS = ["_cli", "_tools", "_filter", "_engine", "_train", "_model", "_ops"]
+LAYERS = ["_cli", "_tools", "_filter", "_engine", "_prior", "_train", "_model", "_ops", "_analysis"]
 
 
 def imports(folder):

@@ -4,6 +4,7 @@ Add to these lists and to tests/stored. Never change or remove what is there.
 """
 
 import inspect
+import json
 import re
 import shutil
 from pathlib import Path
@@ -15,6 +16,7 @@ import pytest
 import vsdavsr
 import vsdavsr_nodes
 from helpers import ROOT, checksums, core, pan, psnr, video, view
+from surface import flags_of, surface
 
 STORED = ROOT / "tests/stored"
 # In order, since they can be given by position.
@@ -23,32 +25,42 @@ ARGUMENTS = {
     "align": "center", "model": "default", "iterations": None, "scene_cuts": "auto", "dedup": False, "matrix": None,
     "show": "result", "device": "auto", "precision": "auto", "tile": None,
     "detail": None, "width": None, "height": None, "times": None, "motion_blur": 0.0,
+    "prior": None, "guide": None, "prior_every": 4, "prior_mix": None, "repair": None, "grain": 0.0,
+    "deinterlace": False, "field_order": "auto", "deflicker": 0.0, "dirt": 0.0, "dedup_threshold": None, "loop": False,
 }  # fmt: skip
-MODEL = "shutter sigma blur align model iterations scene_cuts dedup matrix show device precision tile"
+MODEL = " ".join(name for name in ARGUMENTS if name not in ("fps_factor", "fps_num", "fps_den", "times"))
 KNOBS = {
     "AppendClip": "firstFrame",
+    "Backdrop": "bdwidth bdheight",
     "Colorspace": "colorspace_in colorspace_out primary_in primary_out",
+    "Compare": "left right",
     "Crop": "box reformat",
     "Degrade": "scale fps_factor shutter blur sigma align seed",
+    "Dot": "",
     "FrameRange": "first_frame last_frame",
     "Merge": "operation mix",
     "Node": "",
-    "Read": "file first last fps deinterlace ivtc progressive layer track",
+    "Read": "file first last fps deinterlace ivtc progressive layer track field_order crop "
+    "model device precision sigma repair",
     "Reformat": "type scale box_width box_height resize filter flip flop turn",
-    "Retime": f"speed frame interpolation reverse scale detail width height motion_blur {MODEL}",
-    "STVSR": f"mix mask invert_mask {' '.join(ARGUMENTS)}",
+    "Retime": f"speed frame interpolation reverse fps square_pixels {MODEL}",
+    "STVSR": f"mix mask invert_mask square_pixels {' '.join(ARGUMENTS)}",
     "Switch": "which",
     "VectorGenerator": "model scene_cuts matrix device precision tile",
     "Viewer": "",
     "Wipe": "position direction",
     "Write": "file first last codec quality pix_fmt datatype channels raw",
 }
-FILTER = " ".join(ARGUMENTS).replace("_", "-")
-READING = "deinterlace ivtc progressive layer track source-fps"
+FILTER = " ".join(name for name in ARGUMENTS if name not in ("deinterlace", "field_order")).replace("_", "-")
+READING = "deinterlace field-order ivtc progressive layer track source-fps crop"
 WRITING = "codec quality pix-fmt datatype"
 RENDERING = "overwrite resume workers scheduler part-frames"
+RUN = f"fps speed square-pixels compare frames F extension {READING} {WRITING} {FILTER} {RENDERING}"
 FLAGS = {
-    "run": f"fps frames F extension {READING} {WRITING} {FILTER} {RENDERING}",
+    "restore": f"dry-run save-graph {RUN}",
+    "inspect": "json track layer",
+    "priors": "",
+    "run": RUN,
     "render": f"frames F execute X set {RENDERING}",
     "demo": "overwrite",
     "edit": "",
@@ -56,10 +68,10 @@ FLAGS = {
     "draw": "overwrite",
     "explain": f"frame overwrite {FILTER}",
     "degrade": f"scale fps-factor shutter blur sigma align seed overwrite {WRITING}",
-    "eval": f"task plain json {FILTER}",
+    "eval": f"task plain perceptual json {FILTER}",
     "train": "preset photos footage start steps out resume stop set",
     "bench": f"size frames repeats json {FILTER}",
-    "doctor": "",
+    "doctor": "thorough",
 }
 
 
@@ -88,14 +100,26 @@ def test_knobs(node):
 
 
 @pytest.mark.parametrize("command", FLAGS)
-def test_flags(davsr, command):
-    listed = re.findall(r"^│ (?:\*  |   )?--([a-z-]+)(?: -(\w)\b)?", davsr(command, "--help").out, re.MULTILINE)
-    assert {name for names in listed for name in names if name} == set(FLAGS[command].split())
+def test_flags(command):
+    assert set(flags_of(command)) == set(FLAGS[command].split())
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("surface-*.json")), ids=lambda path: path.stem)
+def test_all_that_was_released_is_still_there_with_its_default(path):
+    released, today = json.loads(path.read_text()), surface()
+    assert today["arguments"][: len(released["arguments"])] == released["arguments"]
+    assert {name: today["knobs"][name] | knobs for name, knobs in released["knobs"].items()}.items() <= today[
+        "knobs"
+    ].items()
+    assert [
+        (name, flag) for name, flags in released["flags"].items() for flag in flags if flag not in today["flags"][name]
+    ] == []
 
 
 def test_graph_version_1(tmp_path):
     graph = vsdavsr_nodes.load(STORED / "graph-1.yaml")
-    assert {type(node).__name__ for node in graph.nodes.values()} == KNOBS.keys() - {"Node", "VectorGenerator"}
+    later = {"Node", "VectorGenerator", "Backdrop", "Compare", "Dot"}
+    assert {type(node).__name__ for node in graph.nodes.values()} == KNOBS.keys() - later
     clip = graph.clip("Write1")
     assert (clip.width, clip.height, clip.num_frames, clip.fps, clip.get_frame(30).format.name) == (
         40,
@@ -117,12 +141,13 @@ def test_weights_version_1():
     assert psnr(video(clip[6])[0], cv2.imread(str(STORED / "weights-1.png"), cv2.IMREAD_UNCHANGED) / 65535) > 50
 
 
-def test_checkpoint_version_1(davsr):
-    shutil.copytree(STORED / "training-1", ".", dirs_exist_ok=True)
+@pytest.mark.parametrize(("version", "step"), [(1, 60), (2, 12)])
+def test_checkpoints(davsr, version, step):
+    shutil.copytree(STORED / f"training-{version}", ".", dirs_exist_ok=True)
     Path("photos").mkdir()
     cv2.imwrite("photos/a.png", (255 * view(0)).astype(np.uint8))
-    assert "step 60 of 100" in davsr("train", "config.yaml", "--out", ".", "--resume", "--stop", 1).err
-    assert "step 62 of 100" in davsr("train", "config.yaml", "--out", ".", "--resume", "--stop", 62).err
+    for stop, reached in ((1, step), (step + 2, step + 2)):
+        assert f"step {reached} of 100" in davsr("train", "config.yaml", "--out", ".", "--resume", "--stop", stop).err
 
 
 def test_unfinished_render_version_1(davsr):

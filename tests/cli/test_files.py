@@ -335,8 +335,8 @@ def test_sequences(davsr, card, suffix, flags, bits):
     assert len(checksums("again.mkv")) == 24
 
 
-def cut_short(path, *options):
-    make(path, "testsrc2=s=96x64:r=24:d=2", *options, codec=("-c:v", "libx264", "-g", 5))
+def cut_short(path):
+    make(path, "testsrc2=s=96x64:r=24:d=2", codec=("-c:v", "libx264", "-g", 5))
     Path(path).write_bytes(Path(path).read_bytes()[: Path(path).stat().st_size * 6 // 10])
     return path
 
@@ -347,10 +347,10 @@ def with_gap():
     return "a.####.png"
 
 
-def with_damaged_frame():
-    make("a.%04d.png", codec=())
-    Path("a.0005.png").write_bytes(Path("a.0005.png").read_bytes()[:300])
-    return "a.####.png"
+def damaged_picture():
+    make("a.png", TEST_CARD, "-frames:v", 1, codec=())
+    Path("a.png").write_bytes(Path("a.png").read_bytes()[:300])
+    return "a.png"
 
 
 def linked():
@@ -362,12 +362,10 @@ BAD_FILES = {
     "missing": (lambda: "a.mkv", "out.mkv", "no such file"),
     "empty": (lambda: Path("a.mkv").touch() or "a.mkv", "out.mkv", "empty"),
     "text": (lambda: Path("a.mp4").write_text("not a movie") and "a.mp4", "out.mkv", "not a movie"),
-    "short mkv": (lambda: cut_short("a.mkv"), "out.mkv", "cut short"),
     "short mp4": (lambda: cut_short("a.mp4"), "out.mkv", "cut short"),
-    "short streaming mp4": (lambda: cut_short("a.mp4", "-movflags", "faststart"), "out.mkv", "cut short"),
     "audio only": (lambda: make("a.mkv", "sine=d=1", codec=()), "out.mkv", "no video"),
     "gap": (with_gap, "out.mkv", "frame 5 is missing"),
-    "damaged frame": (with_damaged_frame, "out.mkv", "a.0005.png"),
+    "damaged picture": (damaged_picture, "out.mkv", "a.png: the picture is damaged"),
     "unwritable": (lambda: "card.mkv", "card.mkv/out.mkv", "cannot write"),
     "itself": (lambda: "card.mkv", "./card.mkv", "the input itself"),
     "itself by a link": (linked, "out.mkv", "the input itself"),

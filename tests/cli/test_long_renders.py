@@ -99,7 +99,7 @@ def test_a_killed_render_resumes_and_refuses_changes(davsr, film):
     assert not Path("out.mkv.parts").exists()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_sequence_resumes(davsr, film):
     killed(film[0], "out.####.png")
     first = Path("out.0001.png").stat().st_mtime_ns
@@ -108,7 +108,7 @@ def test_a_sequence_resumes(davsr, film):
     assert Path("out.0001.png").stat().st_mtime_ns == first
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_full_disk_loses_nothing(davsr, film):
     """The limit lets the parts and the copy of these small weights through, and stops the joined file."""
     small = str(ROOT / "tests/stored/format-1/fast.safetensors")
@@ -152,7 +152,7 @@ def test_one_bad_file_does_not_stop_a_batch(davsr, card):
     assert "must be a folder" in davsr("run", "in/a.mkv", "in/c.mkv", "out.mkv", status=2).err
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_local_workers(davsr, film):
     result = subprocess.run(
         [BIN / "davsr", "run", film[0], "out.mkv", *FLAGS, "--workers", "2"],
@@ -201,7 +201,7 @@ def cluster(tmp_path):
         yield address, add
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_lost_workers_part_is_done_again(davsr, film, cluster):
     address, add = cluster
     victim, _ = add(), add()
@@ -228,7 +228,7 @@ def test_a_worker_that_differs_is_refused(davsr, film, cluster, difference):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_nothing_else_needs_dask(card, tmp_path):
     code = f"""
 import sys

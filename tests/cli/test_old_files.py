@@ -73,7 +73,7 @@ def test_a_long_still_under_sound_is_no_jump(davsr):
 
 def test_damaged_sound_costs_only_itself(davsr):
     source = recording("a.mkv", "-c:v", "ffv1", "-c:a", "ac3", "-bsf:a", r"noise=amount=between(n\,3\,5)")
-    assert "damaged sound is left out: stream 1" in davsr("run", source, "out.webm", *PLAIN).err
+    assert "the sound of a.mkv (stream 1) is damaged at" in davsr("run", source, "out.webm", *PLAIN).err
     assert beeps("out.webm")[-1] == pytest.approx(0.4, abs=0.02)
 
 

@@ -74,7 +74,7 @@ def test_a_render_keeps_its_weights_through_an_upgrade(davsr, other_release):
     assert (checksums("out.mkv"), RECORD.parent.exists()) == (whole, False)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_workers_use_the_kept_weights(davsr):
     whole = begun_earlier(2)
     davsr(*RUN, "--resume", "--workers", 1)
@@ -120,8 +120,8 @@ def test_what_an_upgrade_cannot_keep_is_refused(davsr, monkeypatch):
     assert "is missing or damaged" in davsr(*RUN, "--resume", status=2).err
     edit(lambda data: data.update(release="999.0.0"))
     assert "release 999.0.0 began it" in davsr(*RUN, "--resume", status=2).err
-    edit(lambda data: data.update(version=3))
-    assert "format version 3" in davsr(*RUN, "--resume", status=2).err
+    edit(lambda data: data.update(version=4))
+    assert "format version 4" in davsr(*RUN, "--resume", status=2).err
 
 
 def test_places_and_labels_do_not_stop_a_resume(davsr, other_release):

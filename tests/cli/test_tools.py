@@ -11,7 +11,7 @@ import pytest
 
 from helpers import BIN, checksums, ffmpeg, python, stream, view
 from vsdavsr import _ops as ops
-from vsdavsr._tools.evaluate import ssim
+from vsdavsr._tools.measures import ssim
 
 
 def test_help_does_not_load_torch():

@@ -7,8 +7,9 @@ import pytest
 import torch
 import vapoursynth as vs
 
+from simulated_device import needs_simulated_device, plugged_in
 from vsdavsr import __version__
-from vsdavsr._tools import doctor, system
+from vsdavsr._tools import doctor, system, thorough
 
 
 @pytest.mark.parametrize(("platform", "cure"), [("win32", "Visual C++"), ("darwin", "Rosetta"), ("linux", "glibc")])
@@ -56,3 +57,46 @@ def test_editors_that_use_another_vapoursynth(monkeypatch, tmp_path):
     assert list(doctor._hosts()) == []
     monkeypatch.setenv("VSSCRIPT_PATH", str(tmp_path / "vsscript.dll"))
     assert vs.get_vsscript() in next(doctor._hosts()).remedy
+
+
+@pytest.fixture
+def brief(monkeypatch):
+    """The thorough check, on small frames."""
+    sizes = {"_CHECKED": (5, 7), "_TIMED": (4, 4), "_PATH_SIZE": (32, 16), "_PATH_FRAMES": 2}
+    for name, value in (sizes | {"_KERNEL_SECONDS": 0, "_PLAY_SECONDS": 0}).items():
+        monkeypatch.setattr(thorough, name, value)
+    monkeypatch.setattr(thorough, "_JOBS", {"a job": ((32, 16), {"scale": 2, "model": "fast"})})
+
+
+@pytest.mark.slow
+def test_the_thorough_check_writes_its_report(brief, davsr, monkeypatch, tmp_path):
+    monkeypatch.setattr(doctor, "_vspipe", lambda: doctor.Finding("vspipe", "runs"))
+    out = davsr("doctor", "--thorough").out
+    (report,) = tmp_path.glob("davsr-report-*.txt")
+    assert report.read_text("utf-8") == out
+    assert all(f"ok   path {name}: " in out for name in thorough._PATHS)
+    assert "ok   kernel blend: matches" in out
+
+
+@needs_simulated_device
+@pytest.mark.slow
+def test_the_thorough_check_names_what_a_card_gets_wrong(brief, monkeypatch):
+    def spoil(func, args, _):
+        if func.overloadpacket is torch.ops.vsdavsr.unpack:
+            args[-2].mul_(0.9)
+
+    paths = {name: thorough._PATHS[name] for name in ("the fast model", "interpolation only")}
+    monkeypatch.setattr(thorough, "_PATHS", paths)
+    monkeypatch.setattr(thorough, "chosen_device", lambda: torch.device("cuda:4"))  # with no first-use check done
+    with plugged_in() as card:
+        card.fault = spoil
+        found = {finding.subject: finding for finding in thorough.thorough_findings()}
+    assert [name for name in found if found[name].remedy] == ["kernel unpack", "path the fast model"]
+    assert "dB against the CPU" in found["path interpolation only"].state
+    assert "frames a second" in found["speed of a job"].state
+    assert "matches" in found["kernel convolution 3x3, bfloat16"].state
+
+
+def test_the_thorough_check_keeps_to_its_time(brief, monkeypatch):
+    monkeypatch.setattr(thorough, "_SECONDS", -1)
+    assert {finding.state for finding in thorough.thorough_findings()} == {"not run, for lack of time"}

@@ -38,8 +38,18 @@ def test_each_way_to_run_out_of_memory(text, expected):
 
 def test_precision_follows_the_chosen_gpu(monkeypatch):
     monkeypatch.setattr(torch.cuda, "get_device_capability", {FIRST: (8, 6), SECOND: (7, 5)}.get)
+    monkeypatch.setattr(torch.cuda, "get_device_name", {SECOND: "NVIDIA GeForce RTX 2060"}.get)
     assert hardware.choose_precision("auto", FIRST) == torch.bfloat16
     assert hardware.choose_precision("auto", SECOND) == torch.float16
+
+
+@pytest.mark.parametrize(
+    ("name", "capability"), [("GeForce GTX 1660 SUPER", (7, 5)), ("NVIDIA T1000 8GB", (7, 5)), ("GTX 1080", (6, 1))]
+)
+def test_a_card_without_tensor_cores_gets_fp32(monkeypatch, name, capability):
+    monkeypatch.setattr(torch.cuda, "get_device_capability", lambda _: capability)
+    monkeypatch.setattr(torch.cuda, "get_device_name", lambda _: name)
+    assert hardware.choose_precision("auto", FIRST) == torch.float32
 
 
 def test_fp32_is_not_tf32():
@@ -48,9 +58,9 @@ def test_fp32_is_not_tf32():
 
     before = settings()
     assert "tf32" in before
-    with hardware.true_precision(FIRST, torch.bfloat16):
+    with hardware.true_precision(torch.device("cpu")):
         assert settings() == before
-    with pytest.raises(KeyError), hardware.true_precision(FIRST, torch.float32):
+    with pytest.raises(KeyError), hardware.true_precision(FIRST):
         assert settings() == ("ieee", "ieee")
         raise KeyError
     assert settings() == before

@@ -1,4 +1,4 @@
-"""Which torch the launchers install, with the real pip and indexes on loopback."""
+"""Which torch and which extras the launchers install, with the real pip and indexes on loopback."""
 
 import os
 import sys
@@ -9,6 +9,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
+import extras
 import install
 
 RELEASES = {
@@ -19,11 +20,11 @@ RELEASES = {
 }
 
 
-def write_wheel(folder, version):
-    folder.mkdir(parents=True, exist_ok=True)
-    with zipfile.ZipFile(folder / f"torch-{version}-py3-none-any.whl", "w") as wheel:
-        info = f"torch-{version}.dist-info"
-        wheel.writestr(f"{info}/METADATA", f"Metadata-Version: 2.1\nName: torch\nVersion: {version}\n")
+def write_wheel(index, name, version):
+    (index / name).mkdir(parents=True, exist_ok=True)
+    with zipfile.ZipFile(index / name / f"{name}-{version}-py3-none-any.whl", "w") as wheel:
+        info = f"{name}-{version}.dist-info"
+        wheel.writestr(f"{info}/METADATA", f"Metadata-Version: 2.1\nName: {name}\nVersion: {version}\n")
         wheel.writestr(f"{info}/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n")
         wheel.writestr(f"{info}/RECORD", "")
 
@@ -35,7 +36,7 @@ class Indexes:
 
         class Handler(SimpleHTTPRequestHandler):
             def log_request(self, *_):
-                asked.add(self.path.partition("/torch/")[0].strip("/"))
+                asked.add(self.path.partition("/torch")[0].strip("/"))
 
         self.server = ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=folder))
         self.url = f"http://127.0.0.1:{self.server.server_port}"
@@ -43,14 +44,18 @@ class Indexes:
     def fetch(self):
         """The version that gets installed, if any."""
         install.fetch_torch("torch>=2.10")
-        return next((path.stem.removeprefix("torch-") for path in self.folder.glob("site/*.dist-info")), None)
+        return self.installed("torch")
+
+    def installed(self, name):
+        return next((path.stem.partition("-")[2] for path in self.folder.glob(f"site/{name}-*.dist-info")), None)
 
 
 @pytest.fixture
 def indexes(tmp_path, monkeypatch):
     for name, versions in RELEASES.items():
         for version in versions:
-            write_wheel(tmp_path / name / "torch", version)
+            write_wheel(tmp_path / name, "torch", version)
+            write_wheel(tmp_path / name, "torchvision", f"0.{int(version[2:4]) + 15}{version[4:]}")
     for name in [name for name in os.environ if name.startswith(("PIP_", "VSDAVSR_TORCH"))]:
         monkeypatch.delenv(name)
     settings = {
@@ -86,8 +91,19 @@ def indexes(tmp_path, monkeypatch):
 )
 def test_the_build_follows_the_driver(monkeypatch, system, driver, build):
     monkeypatch.setattr(install, "driver_version", lambda: driver)
+    monkeypatch.setattr(install, "compute_capability", lambda: driver and (8, 6))
     with monkeypatch.context() as patch:
         patch.setattr(sys, "platform", system)
+        chosen = install.torch_build()
+    assert chosen == build
+
+
+@pytest.mark.parametrize(("card", "build"), [((5, 2), "cu126"), ((6, 1), "cu126"), ((7, 5), None), (None, None)])
+def test_an_old_card_gets_the_last_build_that_has_it(monkeypatch, card, build):
+    monkeypatch.setattr(install, "driver_version", lambda: 13000)
+    monkeypatch.setattr(install, "compute_capability", lambda: card)
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "platform", "linux")
         chosen = install.torch_build()
     assert chosen == build
 
@@ -128,3 +144,76 @@ def test_a_chosen_build(indexes, monkeypatch):
     monkeypatch.setenv("VSDAVSR_TORCH_INDEX", f"{indexes.url}/builds/cu128")
     assert indexes.fetch() == "2.11.0+cu128"
     assert indexes.asked == {"builds/cu128"}
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux simulates a GPU")
+def test_the_tests_get_the_build_for_cuda_without_a_driver(indexes, monkeypatch):
+    monkeypatch.setenv("PIP_INDEX_URL", f"{indexes.url}/mirror")
+    for present, for_tests in ((None, True), ("2.12.0", True), ("2.12.0+cpu", False), ("2.12.0+cpu", True)):
+        assert indexes.asked == set()
+        monkeypatch.setattr(install, "installed_torch", lambda present=present: present)
+        install.choose_torch("torch>=2.10", for_tests)
+    assert indexes.installed("torch") == "2.12.0"
+
+
+@pytest.mark.parametrize(
+    ("command", "needed"),
+    [
+        ("edit", "view prior"),
+        ("view plain.yaml", "view"),
+        ("view block.yaml", "view prior"),
+        ("render flow.yaml", "prior"),
+        ("render wide.yaml", "prior"),
+        ("render plain.yaml --set Up.prior=photo", "prior"),
+        ("run a.mp4 b.mp4 --prior photo", "prior"),
+        ("restore a.mp4 --prior=x.pth", "prior"),
+        ("priors cartoon", "prior"),
+        ("priors", ""),
+        ("render plain.yaml", ""),
+        ("render gone.yaml", ""),
+        ("run prior.mp4 edit --prior-every 2", ""),
+        ("edit --help", ""),
+        ("", ""),
+    ],
+)
+def test_which_extras_a_command_needs(tmp_path, monkeypatch, command, needed):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "plain.yaml").write_text("# prior: photo\nnodes: {Up: {prior_mix: 1, prior: null}}")
+    (tmp_path / "block.yaml").write_text("nodes:\n  Up:\n    Prior: photo\n")
+    (tmp_path / "flow.yaml").write_text('{"nodes": {"Up": {"prior":"a.pth"}}}')
+    (tmp_path / "wide.yaml").write_text("nodes: {Up: {prior: photo}}", encoding="utf-16")
+    assert extras.extras_for(command.split()) == needed.split()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("torch", "own_index", "torchvision", "asked"),
+    [("2.11.0+cu128", None, "0.26.0+cu128", "builds/cu128"), ("2.12.0", "mirror", "0.27.0", "mirror")],
+)
+def test_torchvision_is_of_torchs_own_release_and_build(indexes, monkeypatch, torch, own_index, torchvision, asked):
+    if own_index:
+        monkeypatch.setenv("PIP_INDEX_URL", f"{indexes.url}/{own_index}")
+    install.fetch_torchvision(torch)
+    assert (indexes.installed("torchvision"), indexes.asked) == (torchvision, {asked})
+
+
+@pytest.mark.slow
+def test_an_extra_is_installed_once_and_the_editor_starts_without_priors(indexes, monkeypatch, tmp_path, capfd):
+    (tmp_path / "pyproject.toml").write_text('[project.optional-dependencies]\nview = ["window"]\nprior = ["networks"]')
+    write_wheel(tmp_path / "mirror", "window", "1.0")
+    monkeypatch.setenv("PIP_INDEX_URL", f"{indexes.url}/mirror")
+    monkeypatch.setattr(extras, "ROOT", tmp_path)
+    monkeypatch.setattr(extras, "QT_LIBRARIES", {})
+    monkeypatch.setattr(install, "has_own_sources", lambda: True)
+    monkeypatch.setattr(extras.metadata, "version", lambda name: "2.11.0+cpu")
+    assert extras.main(["edit"], tmp_path) == 0
+    assert "`prior` could not be installed" in capfd.readouterr().err
+    assert [indexes.installed(name) for name in ("window", "torch", "torchvision")] == [
+        "1.0",
+        "2.11.0+cpu",
+        "0.26.0+cpu",
+    ]
+    indexes.asked.clear()
+    assert (extras.main(["view", "g.yaml"], tmp_path), indexes.asked) == (0, set())
+    assert extras.main(["priors", "photo"], tmp_path) == 1

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from helpers import BIN, QUICK, ROOT, checksums, make, pan, probe, psnr, read, video, yuv
+from through_driver import compile_driver
 from vsdavsr._cli import main
 
 pytestmark = pytest.mark.hosts
@@ -124,3 +125,15 @@ def test_inside_python(film, tmp_path):
     assert sorted(path.name for path in (tmp_path / NAME).iterdir()) == ["held", "let go"]
     assert seen["doctor"] == 0, seen["report"]
     assert "Windows" in seen["report"]
+
+
+def test_the_cuda_kernels_of_the_wheel_through_a_fake_driver(film, tmp_path):
+    tools = ROOT / "build/wheels"
+    headers = {"cuda": tools / "cuda/nvidia/cu13/include", "torch_home": tools / "win_amd64/torch"}
+    compile_driver(tools / "win_amd64/gcc/bin/x86_64-w64-mingw32-g++", tmp_path / "nvcuda.dll", "-static", **headers)
+    seen = json.loads(wine("python", drive(ROOT / "tests/through_driver.py"), drive(tmp_path))[0])
+    assert seen["cuda"]
+    assert seen["faults"] == {}
+    likeness, shared = seen["filter"]
+    assert likeness > 70
+    assert shared > 20

@@ -7,6 +7,12 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
+from typing import TYPE_CHECKING
+
+from .._time_left import TimeLeft
+
+if TYPE_CHECKING:
+    from vsdavsr_nodes._for_commands import Price
 
 _LOG_SECONDS = 10
 
@@ -40,33 +46,52 @@ def describe(error: BaseException) -> str:
 
 
 @contextmanager
-def progress(label: str, total: int, done: int = 0) -> Iterator[Callable[[int], None]]:
-    """A bar with the time left; in a log, a line now and then."""
+def progress(label: str, total: int, done: int = 0, price: "Price | None" = None) -> Iterator[Callable[[int], None]]:
+    """The price, and then a bar with the time left; in a log, a line now and then."""
+    if price:
+        say(price.line)
+    estimate = price.time_left() if price else TimeLeft(total - done)
+
+    def describe_left() -> str:
+        return "" if estimate.seconds is None else f"{timedelta(seconds=round(estimate.seconds))} left"
+
     if sys.stderr.isatty():
         from rich import progress as bars
         from rich.console import Console
 
-        columns = (
-            bars.TextColumn("{task.description}", markup=False),
-            bars.BarColumn(),
-            bars.MofNCompleteColumn(),
-            bars.TimeRemainingColumn(),
+        name, time_left = (
+            bars.TextColumn(text, markup=False) for text in ("{task.description}", "{task.fields[left]}")
         )
-        with bars.Progress(
-            *columns, console=Console(stderr=True), speed_estimate_period=3600, redirect_stdout=False
-        ) as bar:
-            task = bar.add_task(label, total=total, completed=done)
-            yield lambda count: bar.advance(task, count)
-        return
-    start = last = time.monotonic()
-    first = done
+        columns = name, bars.BarColumn(), bars.MofNCompleteColumn(), time_left
+        with bars.Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
+            task = bar.add_task(label, total=total, completed=done, left=describe_left())
 
-    def advance(count: int) -> None:
+            def move(count: int) -> None:
+                estimate.advance(count)
+                bar.update(task, advance=count, left=describe_left())
+
+            yield move
+        return
+    last = time.monotonic()
+
+    def log(count: int) -> None:
         nonlocal done, last
+        estimate.advance(count)
         done, now = done + count, time.monotonic()
         if now - last > _LOG_SECONDS or done == total:
             last = now
-            left = timedelta(seconds=round((now - start) * (total - done) / (done - first)))
-            say(f"{label}: {done}/{total}, {left} left")
+            say(f"{label}: {done}/{total}, {describe_left()}".removesuffix(", "))
 
-    yield advance
+    yield log
+
+
+@contextmanager
+def download_progress(label: str, size: int) -> Iterator[Callable[[int], None]]:
+    """It takes the bytes so far. A log gets nothing."""
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = bars.TextColumn(label, markup=False), bars.BarColumn(), bars.DownloadColumn(), bars.TimeRemainingColumn()
+    with bars.Progress(*columns, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
+        task = bar.add_task(label, total=size)
+        yield lambda done: bar.update(task, completed=done)

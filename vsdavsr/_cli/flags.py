@@ -10,6 +10,9 @@ from .._errors import InputError
 from .._options import Options, explain
 from .._rates import parse_rate
 
+_HELP = {"guide": "In place of --prior: a movie or a sequence with the source's frames, as another tool enlarged them."}
+_OF_READ = ("deinterlace", "field_order")  # arguments of the filter whose flags go to the Read node
+
 if TYPE_CHECKING:
     from vsdavsr_nodes._for_commands import Runner
 
@@ -25,12 +28,14 @@ else:
                     Annotated[
                         bool | None if argument.annotation is bool else str | None,
                         Parameter(
-                            help=argument.description + (f" Default: {argument.default}." if argument.default else "")
+                            help=_HELP.get(name, argument.description)
+                            + (f" Default: {argument.default}." if argument.default else "")
                         ),
                     ],
                     field(default=None),
                 )
                 for name, argument in Options.model_fields.items()
+                if name not in _OF_READ
             ],
         )
     )
@@ -52,6 +57,54 @@ def filter_arguments(flags: FilterFlags | None, fps: str | None = None) -> dict[
         name, _, rest = explain(error).partition(" ")
         other_way = ". For another size, such as 1080p, give --height or --width" * (name == "scale")
         raise InputError(f"--{name.replace('_', '-')} {rest}{other_way}") from error
+
+
+@Parameter(name="*", group="Source")
+@dataclass
+class SourceFlags:
+    frames: Annotated[str | None, Parameter(name=["--frames", "-F"])] = None
+    """A trial on these source frames, such as 100-148. A movie's frames count from 1."""
+    deinterlace: bool = False
+    """Make a frame of each field first, which doubles the rate."""
+    ivtc: bool = False
+    """Inverse telecine first: 29.97 fps video gives back its 23.976 fps film."""
+    progressive: bool = False
+    """Take the frames as progressive, whatever their flags say."""
+    field_order: str | None = None
+    """tff or bff; found from the motion, and else from the flags, if not given."""
+    crop: str | None = None
+    """Pixels to cut from the edges, as LEFT,TOP,RIGHT,BOTTOM. auto cuts black bars and a tape's noisy last lines."""
+    layer: str | None = None
+    """The layer of an EXR, or the page of a TIFF; the finished picture if not given."""
+    track: int | None = None
+    """The index of a movie's video stream; what a player would show if not given."""
+    source_fps: str | None = None
+    """The rate of an input sequence; 24 if not given."""
+
+    def knobs(self) -> dict[str, Any]:
+        """Of a Read node."""
+        knobs = {name: value for name, value in vars(self).items() if value is not None and value is not False}
+        if rate := knobs.pop("source_fps", None):
+            knobs["fps"] = rate
+        if frames := knobs.pop("frames", None):
+            trial, *more = frame_ranges(frames)
+            if more or trial.step != 1:
+                raise InputError(f"--frames takes one unbroken range, not {frames!r}")
+            knobs |= {"first": trial[0], "last": trial[-1]}
+        return knobs
+
+
+@Parameter(name="*", group="Shape and time")
+@dataclass
+class ShapeFlags:
+    fps: str | None = None
+    """The exact rate to make, such as 60 or 60000/1001."""
+    speed: float | None = None
+    """Slow or fast motion, with the sound stretched: 0.25 is four times slower. It keeps the rate, unless --fps."""
+    square_pixels: bool = False
+    """Make the pixels square. With --height or --scale alone, the width follows."""
+    compare: bool = False
+    """Write the source and the result side by side, labelled."""
 
 
 @Parameter(name="*", group="Rendering")
@@ -83,7 +136,7 @@ class RenderFlags:
 @dataclass
 class WriteFlags:
     codec: str | None = None
-    """h264, hevc, av1, vp9, prores or ffv1; chosen by the extension if not given."""
+    """h264, hevc, av1, vp9, prores or ffv1; or in hardware nvenc, qsv, amf, videotoolbox, or such as hevc_nvenc."""
     quality: float | None = None
     """A codec's constant rate factor, where lower is better. For JPEG and WebP, 1 to 100 (best)."""
     pix_fmt: str | None = None

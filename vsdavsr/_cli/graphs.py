@@ -11,8 +11,10 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from .._errors import InputError
+from .._files import Target
 from .console import say
 from .flags import RenderFlags, frame_ranges
+from .priors import fetch_priors_of
 
 Settings = Annotated[
     list[str] | None, Parameter(name="--set", help="Node.knob=value. May be repeated.", json_list=False)
@@ -46,11 +48,12 @@ def render(
     if not names:
         raise InputError(f"{graph}: there is no enabled Write node to render")
     ranges = frame_ranges(",".join(frames)) if frames else [None]
+    fetch_priors_of(loaded, names)
     with (flags or RenderFlags()).runner() as runner:
         runner.run([Job(loaded, name, numbers) for name in dict.fromkeys(names) for numbers in ranges])
 
 
-def _need(command: str, *packages: str) -> None:
+def _require_window(command: str, *packages: str) -> None:
     if missing := [package for package in packages if find_spec(package) is None]:
         raise InputError(f"davsr {command} needs {missing[0]}: install vsdavsr with its extra, vsdavsr[view]")
     screens = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
@@ -67,7 +70,7 @@ def edit(file: Path | None = None, /) -> None:
     from vsdavsr_nodes._for_commands import open_document, run_editor
 
     document = open_document(file)
-    _need("edit", "vsview", "NodeGraphQt")
+    _require_window("edit", "vsview", "NodeGraphQt")
     run_editor(document)
 
 
@@ -79,8 +82,9 @@ def view(graph: Path, /, *, settings: Settings = None) -> int:
     """
     from vsdavsr_nodes._for_commands import compiler_for, viewers
 
-    viewers(compiler_for(graph, settings or ()))
-    _need("view", "vsview")
+    shown = viewers(loaded := compiler_for(graph, settings or ()))
+    _require_window("view", "vsview")
+    fetch_priors_of(loaded, shown)
     with tempfile.TemporaryDirectory() as folder:
         script = Path(folder, f"{graph.stem}.vpy")
         script.write_text(
@@ -102,6 +106,11 @@ def draw(graph: Path, picture: Path, /, *, overwrite: bool = False) -> None:
 
     from .._tools.pictures import check_target, save_picture
 
+    loaded = compiler_for(graph)
+    target = Target(picture, [graph, *loaded.all_inputs()], overwrite)
     check_target(picture, overwrite)
-    save_picture(draw(compiler_for(graph)), picture)
+    target.check()
+    pixels = draw(loaded)
+    target.check()
+    save_picture(pixels, picture)
     say(f"wrote {picture}")

@@ -1,16 +1,29 @@
 """The commands that train, measure, explain and check."""
 
 import json
+import time
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 
 from .._errors import InputError
+from .._files import Target
 from .console import progress, say
 from .flags import FilterFlags, RenderFlags, filter_arguments
+from .priors import fetch_if_named
 
 Json = Annotated[bool, Parameter(name="--json", help="Print the figures as JSON.")]
+
+
+def _ready_arguments(flags: FilterFlags | None) -> dict[str, Any]:
+    """With any named prior fetched."""
+    arguments = filter_arguments(flags)
+    if "guide" in arguments:
+        raise InputError("--guide is only for the commands that render a file, such as run")
+    fetch_if_named(arguments.get("prior"))
+    return arguments
 
 
 def _print(figures: dict[str, dict[str, float]], as_json: bool) -> None:
@@ -54,11 +67,18 @@ def explain(
         frame: The source frame; the middle one if not given. A movie's frames count from 1.
         overwrite: Replace the picture if it exists.
     """
+    from vsdavsr_nodes._for_commands import Pattern
+
     from .._tools.explain import explanation
     from .._tools.pictures import check_target, save_picture
 
     check_target(picture, overwrite, source)
-    save_picture(explanation(source, frame, filter_arguments(arguments)), picture)
+    frames = Pattern.of(source)
+    target = Target(picture, [source, *(frames[number] for number in frames.numbers())], overwrite)
+    target.check()
+    pixels = explanation(source, frame, _ready_arguments(arguments))
+    target.check()
+    save_picture(pixels, picture)
     say(f"wrote {picture}")
 
 
@@ -67,23 +87,26 @@ def eval_(
     result: Path | None = None,
     /,
     *,
-    task: Literal["paper", "upscale", "everyday", "worn"] = "paper",
+    task: Literal["paper", "upscale", "everyday", "worn", "good", "texture"] = "paper",
     plain: bool = False,
+    perceptual: bool = False,
     as_json: Json = False,
     arguments: FilterFlags | None = None,
 ) -> None:
-    """Score against ground truth: PSNR and SSIM, in RGB and luma, by clip.
+    """Score against ground truth: PSNR and SSIM in RGB and luma, and flicker, by clip.
 
     Args:
         truth: A sharp clip, or a folder of movies or of folders of frames.
         result: Restored clips of the same names. If not given, the truth is degraded and restored here.
         task: paper is 4x size and 5x rate with a full shutter; upscale is 4x size; everyday is 2x both, through H.264;
-            worn is 2x size, through a soft lens, MPEG-4 and H.264.
+            worn is 2x size, through a soft lens, MPEG-4 and H.264; good is 2x size, through H.264 at CRF 16;
+            texture is 4x size, through H.264.
         plain: Score bicubic with blended frames in place of the filter.
+        perceptual: Add a perceptual distance. It needs vsdavsr[train], and fetches a network of 47 MB.
     """
     from .._tools.evaluate import evaluate
 
-    _print(evaluate(truth, result, task, filter_arguments(arguments), plain), as_json)
+    _print(evaluate(truth, result, task, _ready_arguments(arguments), plain, perceptual), as_json)
 
 
 def bench(
@@ -113,7 +136,7 @@ def bench(
         raise InputError(f"--size must be two even numbers from 16 up, such as 320x180, not {size!r}")
     if frames < 1 or repeats < 1:
         raise InputError("--frames and --repeats must be 1 or more")
-    figures = benchmark(int(width), int(height), frames, repeats, filter_arguments(arguments))
+    figures = benchmark(int(width), int(height), frames, repeats, _ready_arguments(arguments))
     if as_json:
         return print(json.dumps(figures))
     for section, rows in figures.items():
@@ -138,7 +161,7 @@ def train(
 
     Args:
         config: A YAML file of settings that change the preset's.
-        preset: default, fast, paper, flow, estimator or interpolator.
+        preset: default, fast, paper, flow, estimator, interpolator or deinterlacer.
         photos: A folder of photographs, to make moving scenes of.
         footage: A folder of sharp movies, or of folders of frames as in REDS.
         start: Weights to fine-tune: default, fast or a path.
@@ -176,14 +199,25 @@ def train(
     say(f"step {trainer.step} of {trainer.config.steps}: the weights are {trainer.weights}")
 
 
-def doctor() -> int:
-    """Check the plugin, vspipe, the kernels and the device, and say how to mend each."""
+def doctor(*, thorough: bool = False) -> int:
+    """Check the plugin, vspipe, the kernels and the device, and say how to mend each.
+
+    Args:
+        thorough: Also run and time every kernel and path beside the CPU, in under five minutes, and write a report.
+    """
     from .._tools.doctor import findings
 
-    healthy = True
-    for finding in findings():
-        print(f"{'ok' if finding.remedy is None else 'FAIL':5}{finding.subject}: {finding.state}")
-        if finding.remedy:
-            healthy = False
-            print(f"     to mend it: {finding.remedy}")
+    path, healthy = Path(time.strftime("davsr-report-%Y%m%d-%H%M%S.txt")), True
+    try:
+        report = path.open("x", encoding="utf-8", errors="backslashreplace") if thorough else None
+    except OSError as error:
+        raise InputError(f"the report cannot be written in {Path.cwd()}: {error.strerror}") from error
+    with report or nullcontext():
+        for finding in findings(thorough):
+            healthy &= finding.remedy is None
+            print(finding, flush=True)
+            if report:  # line by line, since a faulty driver may end the process
+                print(finding, file=report, flush=True)
+    if thorough:
+        say(f"wrote {path}: please send it to us, even if all is well")
     return 0 if healthy else 1

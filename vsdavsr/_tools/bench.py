@@ -53,7 +53,7 @@ def _solve_times(width: int, height: int, device: torch.device) -> dict[str, flo
     planes = torch.randn(2, height, width, dtype=torch.complex64, device=device)
     library, queued = ("cuFFT", _SOLVES_ON_GPU) if picture.is_cuda and not torch.version.hip else ("torch.fft", 1)
     jobs: dict[str, Callable[[], torch.Tensor]] = {}
-    if kernels().level is not None and (picture.is_cpu or runs_on_gpu(picture)) and spectral.trusted(*arguments):
+    if kernels().level is not None and (picture.is_cpu or runs_on_gpu(picture)) and spectral.is_trusted(*arguments):
         jobs["our kernels"] = lambda: spectral.solve(*arguments)
     jobs[f"with {library}"] = lambda: spectral.solve_by_torch(*arguments)
     jobs[f"{library} alone"] = lambda: torch.fft.ifft2(torch.fft.fft2(planes), norm="forward")

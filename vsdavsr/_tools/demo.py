@@ -9,7 +9,7 @@ from vsdavsr_nodes import STVSR, Degrade, Graph, Node, Read, Viewer, Write
 from vsdavsr_nodes._for_commands import Compiler, Job, Runner
 
 from .._errors import InputError
-from .pictures import captioned, clip_of, pixels, save_picture
+from .pictures import add_caption, clip_of, pixels, save_picture
 from .scene import street
 
 _FILES = ("input.mkv", "restored.mp4", "side-by-side.mp4", "side-by-side.png", "demo.yaml")
@@ -29,8 +29,8 @@ def make_demo(folder: Path, overwrite: bool, runner: Runner) -> None:
     camera = Compiler(
         {
             "Street": _Street(),
-            "Camera": Degrade(input="Street"),
-            "Write": Write(input="Camera", file=small, codec="ffv1"),
+            "DegradationParams": Degrade(input="Street"),
+            "Write": Write(input="DegradationParams", file=small, codec="ffv1"),
         },
         folder,
     )
@@ -47,6 +47,6 @@ def make_demo(folder: Path, overwrite: bool, runner: Runner) -> None:
     Graph(nodes, folder).save(folder / file)
     before, after = np.hsplit(pixels(graph.shot("Compare").clip.resize.Point(format=vs.RGB24).get_frame(61)), 2)
     save_picture(
-        np.hstack([captioned(before, "160x90 at 12 fps, bicubic"), captioned(after, "vsdavsr: 640x360 at 60 fps")]),
+        np.hstack([add_caption(before, "160x90 at 12 fps, bicubic"), add_caption(after, "vsdavsr: 640x360 at 60 fps")]),
         folder / still,
     )

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import vapoursynth as vs
 
@@ -18,7 +19,11 @@ from .._api import stvsr
 from .._files import SHIPPED
 from . import system
 
+if TYPE_CHECKING:
+    import torch
+
 _SCRIPT = "import vapoursynth as vs\nvs.core.std.BlankClip(length=1).set_output()\n"
+_OLDEST_WITH_KERNELS = (7, 5)  # compute capability
 _LIBRARIES = ("torch", "cv2", "av", "OpenImageIO")
 # All four install the one module cv2, over each other.
 _OPENCVS = ["opencv-python-headless", "opencv-python", "opencv-contrib-python", "opencv-contrib-python-headless"]
@@ -29,6 +34,10 @@ class Finding:
     subject: str
     state: str
     remedy: str | None = None
+
+    def __str__(self) -> str:
+        line = f"{'ok' if self.remedy is None else 'FAIL':5}{self.subject}: {self.state}"
+        return line if self.remedy is None else f"{line}\n     to mend it: {self.remedy}"
 
 
 def _plugin(namespace: str, stem: str, subject: str, remedy: str) -> Finding:
@@ -76,6 +85,7 @@ def _unloadable_libraries() -> Iterator[Finding]:
 def _kernels() -> Finding:
     import torch
 
+    from .._ops import driver
     from .._ops.library import kernels, library_path
 
     try:
@@ -89,31 +99,48 @@ def _kernels() -> Finding:
             "unset it" if "is set" in built.problem else cures.unloadable if library_path() else cures.missing_build
         )
         return Finding("kernels", f"plain torch, since {built.problem}", remedy)
-    if torch.cuda.is_available() and not built.cuda:
-        # That is how the Windows wheel is, and AMD's GPUs have no kernels at all.
-        usual = sys.platform == "win32" or torch.version.hip
-        remedy = "install the x86-64 wheel; or install the CUDA toolkit, put nvcc on PATH, and reinstall vsdavsr"
-        return Finding("kernels", "built without CUDA, so the GPU runs plain torch", None if usual else remedy)
+    if torch.cuda.is_available() and not torch.version.hip:
+        if not built.cuda:
+            remedy = "install the wheel; or install the CUDA toolkit, put nvcc on PATH, and reinstall vsdavsr"
+            return Finding("kernels", "built without CUDA, so the GPU runs plain torch", remedy)
+        with warnings.catch_warnings(action="ignore"):
+            problem = driver.problem(0)
+        if problem:
+            cure = "update the driver" if torch.cuda.get_device_capability(0) >= _OLDEST_WITH_KERNELS else None
+            return Finding("kernels", f"the GPU runs plain torch, since {problem}", cure)
     return Finding("kernels", f"native, {built.name}" + (", with CUDA" if built.cuda else ""))
+
+
+def chosen_device() -> "torch.device":
+    """What `device="auto"` comes to."""
+    from .._filter.trial import with_tried_device
+    from .._hardware import choose_device
+    from .._options import Options
+
+    with warnings.catch_warnings(action="ignore"):
+        return choose_device(with_tried_device(Options()).device)
 
 
 def _devices() -> Iterator[Finding]:
     import torch
 
     from .._filter.trial import fault
-    from .._hardware import choose_device, choose_precision
+    from .._hardware import choose_precision
 
-    device = choose_device("auto")
+    device = chosen_device()
     if torch.backends.mps.is_available():
         problem = fault("mps", SHIPPED[0])
-        yield Finding("Apple's GPU", problem or "matches the CPU", "upgrade macOS and torch" if problem else None)
-        device = device if problem else torch.device("mps")
+        state = problem or "matches the CPU" + ", but is slower" * (device.type == "cpu")
+        yield Finding("Apple's GPU", state, "upgrade macOS and torch" if problem else None)
     name = torch.cuda.get_device_name(device) if device.type == "cuda" else f"{torch.get_num_threads()} threads"
     precision = str(choose_precision("auto", device)).removeprefix("torch.")
     yield Finding("device", f"{device} ({name}), {precision}, torch {torch.__version__}")
     if gpus := system.nvidia_gpus():
         if device.type == "cuda" or "CUDA_VISIBLE_DEVICES" in os.environ:
             yield Finding("NVIDIA", gpus)
+        elif torch.cuda.is_available():
+            remedy = "close other programs that use it. For a GTX 900 or 10 series card, install torch for CUDA 12.6"
+            yield Finding("NVIDIA", f"{gpus}: idle, since this torch cannot run on it", remedy)
         elif torch.version.cuda is None:
             remedy = "install a CUDA build, as pytorch.org says; or set CUDA_VISIBLE_DEVICES=-1 to do without"
             yield Finding("NVIDIA", f"{gpus}: idle, since this torch is built for the CPU", remedy)
@@ -123,8 +150,11 @@ def _devices() -> Iterator[Finding]:
 
 
 def _model(name: str) -> Finding:
+    from .._filter.fallback import without_fallback
+
     try:
-        stvsr(vs.core.std.BlankClip(width=32, height=32, length=2), model=name).get_frame(4)
+        with without_fallback():
+            stvsr(vs.core.std.BlankClip(width=32, height=32, length=2), model=name).get_frame(4)
     except vs.Error as error:
         return Finding(
             f"model {name}",
@@ -140,7 +170,7 @@ def _hosts() -> Iterator[Finding]:
         yield Finding("editors", f"they use another VapourSynth, {chosen}", f"set VSSCRIPT_PATH={vs.get_vsscript()}")
 
 
-def findings() -> Iterator[Finding]:
+def findings(thorough: bool = False) -> Iterator[Finding]:
     remedy = f"{system.cures().missing_build}. Until then, vsdavsr.stvsr() is the same filter"
     yield _plugin("davsr", "vsdavsr", "plugin", remedy)
     yield _plugin("bs", "bestsource", "movie reader", "pip install vapoursynth-bestsource")
@@ -158,3 +188,7 @@ def findings() -> Iterator[Finding]:
     yield Finding("python", system.python())
     yield Finding("packages", system.packages())
     yield Finding("settings", system.settings())
+    if thorough and not broken:
+        from .thorough import thorough_findings
+
+        yield from thorough_findings()

@@ -1,43 +1,23 @@
-"""`davsr eval`: PSNR and SSIM against ground truth."""
+"""`davsr eval`: scores against ground truth."""
 
 import tempfile
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-import cv2
 import numpy as np
 import vapoursynth as vs
 
 from vsdavsr_nodes import Read
-from vsdavsr_nodes._for_commands import MOVIE_SUFFIXES, Compiler, clips_in, converted
+from vsdavsr_nodes._for_commands import MOVIE_SUFFIXES, Compiler, clips_in, convert_format
 
 from .._errors import InputError
+from .measures import PerceptualDistance, flicker, psnr, ssim
 from .pictures import pixels
-from .tasks import attempted
+from .tasks import attempt
 
 _LUMA = np.array([65.481, 128.553, 24.966]) / 255  # BT.601 in limited range, as the field reports it
 _ENDS = 2  # frames left out at each end, where there are enough
-
-
-def psnr(a: np.ndarray, b: np.ndarray) -> float:
-    return float(10 * np.log10(255**2 / max(float(np.mean((a - b) ** 2)), 1e-10)))
-
-
-def ssim(a: np.ndarray, b: np.ndarray) -> float:
-    """Wang et al. (2004): an 11x11 Gaussian window, where it fits inside the picture."""
-
-    def mean(x: np.ndarray) -> np.ndarray:
-        return cv2.GaussianBlur(x, (11, 11), 1.5)[5:-5, 5:-5]
-
-    mean_a, mean_b, c1, c2 = mean(a), mean(b), (0.01 * 255) ** 2, (0.03 * 255) ** 2
-    product, squares = mean_a * mean_b, mean_a**2 + mean_b**2
-    return float(
-        np.mean(
-            (2 * product + c1)
-            * (2 * (mean(a * b) - product) + c2)
-            / ((squares + c1) * (mean(a * a + b * b) - squares + c2))
-        )
-    )
 
 
 def _clips(path: Path) -> dict[str, Path]:
@@ -49,10 +29,12 @@ def _clips(path: Path) -> dict[str, Path]:
 
 
 def _read(path: Path) -> vs.VideoNode:
-    return converted(Compiler({"Read": Read(file=path)}, names_nodes=False).shot("Read"), vs.RGB24).clip
+    return convert_format(Compiler({"Read": Read(file=path)}, names_nodes=False).shot("Read"), vs.RGB24).clip
 
 
-def _score(name: str, sharp: vs.VideoNode, restored: vs.VideoNode, exact: bool) -> dict[str, float]:
+def _score(
+    name: str, sharp: vs.VideoNode, restored: vs.VideoNode, exact: bool, distance: PerceptualDistance | None
+) -> dict[str, float]:
     shapes = [(clip.width, clip.height, clip.num_frames) for clip in (sharp, restored)]
     if exact and not all(0 <= ours - theirs < 16 for ours, theirs in zip(*shapes, strict=True)):
         raise InputError(
@@ -61,24 +43,36 @@ def _score(name: str, sharp: vs.VideoNode, restored: vs.VideoNode, exact: bool) 
     if min(restored.width, restored.height) < 11:
         raise InputError(f"{name}: SSIM needs a picture of 11x11 or more")
     ends = _ENDS if restored.num_frames > 2 * _ENDS else 0
-    rows = []
+    figures, before = defaultdict[str, list[float]](list), None
     for n in range(ends, restored.num_frames - ends):
         a, b = (
             pixels(clip.get_frame(n))[: restored.height, : restored.width].astype(np.float64)
             for clip in (sharp, restored)
         )
         luma = a @ _LUMA + 16, b @ _LUMA + 16
-        rows.append((psnr(a, b), psnr(*luma), ssim(a, b), ssim(*luma)))
-    return dict(zip(("psnr_rgb", "psnr_y", "ssim_rgb", "ssim_y"), np.mean(rows, 0).tolist(), strict=True))
+        row = {"psnr_rgb": psnr(a, b), "psnr_y": psnr(*luma), "ssim_rgb": ssim(a, b), "ssim_y": ssim(*luma)}
+        if distance:
+            row["perceptual"] = distance(a, b)
+        if before:
+            row["flicker"] = flicker((before[0], a), (before[1], b))
+        before = a, b
+        for measure, value in row.items():
+            figures[measure].append(value)
+    return {measure: float(np.mean(values)) for measure, values in figures.items()}
 
 
 def evaluate(
-    truth: Path, result: Path | None, task: str, arguments: dict[str, Any], plain: bool = False
+    truth: Path,
+    result: Path | None,
+    task: str,
+    arguments: dict[str, Any],
+    plain: bool = False,
+    perceptual: bool = False,
 ) -> dict[str, dict[str, float]]:
     """By clip, and then the mean of the clips."""
     if result and (arguments or plain):
         raise InputError("--plain and the filter's flags have no effect when a result is given")
-    clips, scores = _clips(truth), {}
+    clips, scores, distance = _clips(truth), {}, PerceptualDistance() if perceptual else None
     results = _clips(result) if result else {}
     if len(clips) == len(results) == 1:
         results = dict(zip(clips, results.values(), strict=True))
@@ -89,8 +83,9 @@ def evaluate(
         # On Windows, a reader that has not let go of its file yet keeps it from being deleted.
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             try:
-                made = _read(results[name]) if result else attempted(sharp, task, arguments, plain, Path(folder))
+                made = _read(results[name]) if result else attempt(sharp, task, arguments, plain, Path(folder))
             except vs.Error as error:
                 raise InputError(f"{name}: {error}") from error
-            scores[name] = _score(name, sharp, made.resize.Bicubic(format=vs.RGB24), exact=result is not None)
-    return scores | {"mean": {key: float(np.mean([row[key] for row in scores.values()])) for key in scores[name]}}
+            scores[name] = _score(name, sharp, made.resize.Bicubic(format=vs.RGB24), result is not None, distance)
+    keys = dict.fromkeys(key for row in scores.values() for key in row)  # a single picture has no flicker
+    return scores | {"mean": {key: float(np.mean([row[key] for row in scores.values() if key in row])) for key in keys}}

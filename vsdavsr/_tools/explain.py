@@ -13,16 +13,16 @@ from torch import Tensor
 from vsdavsr_nodes import Read
 from vsdavsr_nodes._for_commands import Compiler
 
-from .._engine.display import flow_picture, residual_picture
-from .._engine.frames import MARGIN, Region
+from .._engine.frames import Region
 from .._engine.stream import Stream
+from .._engine.views import flow_picture, residual_picture
 from .._errors import InputError
 from .._filter import frames
 from .._filter.setup import prepare
 from .._model.resampling import rescale
 from .._model.state import Estimate
 from .._options import MATRICES, Options
-from .pictures import captioned
+from .pictures import add_caption
 
 _LARGEST = (120, 200)  # a larger source shows its middle, so that pixels stay visible
 _PANE = 360
@@ -34,7 +34,7 @@ def _pane(picture: Tensor, width: int, *lines: str) -> np.ndarray:
     rgb = (picture[0, :3].permute(1, 2, 0).clamp(0, 1) * 255).round().byte().cpu().numpy()
     size = width, max(1, round(rgb.shape[0] * width / rgb.shape[1]))
     return np.pad(
-        captioned(cv2.resize(rgb, size, interpolation=cv2.INTER_NEAREST), *lines, *[""] * (2 - len(lines))),
+        add_caption(cv2.resize(rgb, size, interpolation=cv2.INTER_NEAREST), *lines, *[""] * (2 - len(lines))),
         ((0, 4), (0, 4), (0, 0)),
     )
 
@@ -56,7 +56,7 @@ def explanation(path: Path, number: int | None, arguments: dict[str, Any]) -> np
         else shot.clip
     )
     restorer = prepare(clip, options)[0]
-    if not restorer.setup.rounds:
+    if restorer.setup.strategy.path == "interpolated":
         raise InputError("there is nothing to undo, and so there are no steps: give --iterations to run them anyway")
     setup, footage, model = restorer.setup, restorer.footage, restorer.setup.model.restorer
     footage.frames = {
@@ -64,13 +64,13 @@ def explanation(path: Path, number: int | None, arguments: dict[str, Any]) -> np
     }
     height, width = min(_LARGEST[0], clip.height), min(_LARGEST[1], clip.width)
     shown = Region((clip.height - height) // 2, (clip.width - width) // 2, height, width)
-    region, i = shown.grown(MARGIN, footage.whole), footage.shots.shown(number - shot.first)
+    region, i = shown.with_margin(model.margin, footage.whole), footage.shots.shown(number - shot.first)
     stream, shown, side = (Stream(setup, footage, region), shown.within(region), max(_PANE, width * setup.output_scale))
-    evidence = stream.evidence(i)
-    alphas, betas = (values[0].tolist() for values in model.weights(evidence.camera))
+    conditioning = stream.conditioning(i)
+    alphas, betas = (values[0].tolist() for values in model.schedule(conditioning.params))
 
     def step(state: Estimate, title: str) -> np.ndarray:
-        misfit = shown.crop(model.residual(state, evidence))
+        misfit = shown.crop(model.residual(state, conditioning))
         picture = shown.crop(
             rescale(state.picture, state.picture.shape[2] // region.height, setup.output_scale), setup.output_scale
         )
@@ -82,10 +82,10 @@ def explanation(path: Path, number: int | None, arguments: dict[str, Any]) -> np
             ]
         )
 
-    shutter, sigma, blur, _ = footage.conditions(i)
-    last = stream.estimate(setup.rounds, i)
+    shutter, sigma, blur, _ = footage.analysis.conditions(i)
+    last = stream.estimate(setup.strategy.rounds, i)
     source = _pane(
-        shown.crop(evidence.source.picture),
+        shown.crop(conditioning.source.picture),
         side,
         f"Y: frame {number}",
         f"shutter {360 * shutter:.0f}, sigma {sigma:.1f}, blur {blur:.2f}",
@@ -96,7 +96,7 @@ def explanation(path: Path, number: int | None, arguments: dict[str, Any]) -> np
             step(stream.estimate(0, i), "X0: the first guess"),
         ]
     ]
-    for k in range(setup.rounds):
+    for k in range(setup.strategy.rounds):
         rows.append(
             [
                 step(stream.proposal(k, i).estimate, f"Z{k + 1} = FDT, alpha {alphas[k]:.3g}"),
@@ -105,7 +105,8 @@ def explanation(path: Path, number: int | None, arguments: dict[str, Any]) -> np
         )
     panes = [pane for row in rows for pane in row] + [
         step(
-            replace(last, picture=model.finish(last, evidence).picture), f"result: closing FDT, alpha {alphas[-1]:.3g}"
+            replace(last, picture=model.finish(last, conditioning).picture),
+            f"result: closing FDT, alpha {alphas[-1]:.3g}",
         )
     ]
     panes += [np.zeros_like(panes[0])] * (-len(panes) % 3)

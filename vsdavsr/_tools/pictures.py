@@ -32,7 +32,7 @@ def pixels(frame: vs.VideoFrame) -> np.ndarray:
     return np.dstack([frame[plane] for plane in range(3)])
 
 
-def captioned(rgb: np.ndarray, *lines: str) -> np.ndarray:
+def add_caption(rgb: np.ndarray, *lines: str) -> np.ndarray:
     """With a strip of text above."""
     strip = np.full((20 * len(lines) + 8, rgb.shape[1], 3), 24, np.uint8)
     for index, line in enumerate(lines, 1):

@@ -11,7 +11,7 @@ import vapoursynth as vs
 
 from .._api import build
 from .._errors import InputError
-from .._filter.degrade import degraded
+from .._filter.degrade import degrade_clip
 
 _CODEC_RATE = 24  # a constant rate factor spends more bits on a frame that stays longer
 
@@ -27,11 +27,13 @@ TASKS = {
     "paper": Task({"scale": 4, "fps_factor": 5, "shutter": 360}),
     "upscale": Task({"scale": 4, "fps_factor": 1, "shutter": 0}),
     "everyday": Task({"scale": 2, "fps_factor": 2, "align": "start"}, codecs={"libx264": {"crf": "23"}}),
+    "good": Task({"scale": 2, "fps_factor": 1}, codecs={"libx264": {"crf": "16"}}),
+    "texture": Task({"scale": 4, "fps_factor": 1}, 0.25, {"libx264": {"crf": "21"}}),
     "worn": Task({"scale": 2, "fps_factor": 1}, 0.65, {"mpeg4": {"qmin": "9", "qmax": "9"}, "libx264": {"crf": "25"}}),
 }
 
 
-def _compressed(clip: vs.VideoNode, codec: str, options: dict[str, str], path: Path) -> vs.VideoNode:
+def _compress(clip: vs.VideoNode, codec: str, options: dict[str, str], path: Path) -> vs.VideoNode:
     """As 8-bit 4:2:0 in BT.709. One thread, so that every machine makes much the same file."""
     even = clip.std.Crop(right=clip.width % 2, bottom=clip.height % 2).resize.Bicubic(
         format=vs.YUV420P8, matrix_s="709"
@@ -46,7 +48,7 @@ def _compressed(clip: vs.VideoNode, codec: str, options: dict[str, str], path: P
     return vs.core.bs.VideoSource(str(path), cachemode=0).std.AssumeFPS(clip).std.SetFrameProps(_Matrix=1, _Range=0)
 
 
-def _plainly_enlarged(clip: vs.VideoNode, scale: int, factor: int, centred: bool) -> vs.VideoNode:
+def _enlarge_plainly(clip: vs.VideoNode, scale: int, factor: int, centred: bool) -> vs.VideoNode:
     """Bicubic in space, and linear in time."""
     large = clip.resize.Bicubic(clip.width * scale, clip.height * scale, format=vs.RGBS)
     before, after = large[0] + large, large[1:] + large[-1] if large.num_frames > 1 else large
@@ -55,7 +57,7 @@ def _plainly_enlarged(clip: vs.VideoNode, scale: int, factor: int, centred: bool
     return vs.core.std.Interleave(frames)
 
 
-def attempted(truth: vs.VideoNode, name: str, arguments: dict[str, Any], plain: bool, folder: Path) -> vs.VideoNode:
+def attempt(truth: vs.VideoNode, name: str, arguments: dict[str, Any], plain: bool, folder: Path) -> vs.VideoNode:
     """`truth` is 8-bit RGB. `arguments` change the task's, for the source too. `folder` takes scratch files."""
     task = TASKS[name]
     knobs: dict[str, Any] = {"align": "center", **task.arguments, **arguments}
@@ -63,7 +65,7 @@ def attempted(truth: vs.VideoNode, name: str, arguments: dict[str, Any], plain: 
         raise InputError("eval needs a whole --fps-factor and --scale, since it makes its input by dropping frames")
     scale, factor = knobs["scale"], int(knobs["fps_factor"])
     camera = {"shutter": knobs.get("shutter", 0), "blur": task.lens or knobs.get("blur", 0), "align": knobs["align"]}
-    source = degraded(truth, scale, factor, sigma=0, seed=0, **camera)
+    source = degrade_clip(truth, scale, factor, sigma=0, seed=0, **camera)
     for codec, options in task.codecs.items():
-        source = _compressed(source, codec, options, folder / f"{codec}.mkv")
-    return _plainly_enlarged(source, scale, factor, knobs["align"] == "center") if plain else build(source, knobs)
+        source = _compress(source, codec, options, folder / f"{codec}.mkv")
+    return _enlarge_plainly(source, scale, factor, knobs["align"] == "center") if plain else build(source, knobs)
