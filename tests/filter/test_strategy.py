@@ -27,6 +27,7 @@ def chosen(model, pixels, **arguments):
         ("2 fast", {}, 600_000, "half_steps", False, True),
         ("2 default", {}, 1_000_000, "half_pictures", False, True),
         ("2 default", {}, 1_000_000, "temporal_radius", 2, 1),
+        ("2 default", {"fps_factor": 1}, 1_000_000, "restores_slight_faults", True, False),
         ("2 default", {}, 300_000, "motion", MotionSearch(1, 0), MotionSearch(1, 1)),
         ("2 fast", {}, 1_200_000, "motion", MotionSearch(1, 1), MotionSearch(1, 2)),
         ("2 default", NOTHING, 149_999, "motion", MotionSearch(1, 0), MotionSearch(2, 0)),

@@ -10,7 +10,7 @@ from vsdavsr_nodes import GraphError, load
 from vsdavsr_nodes._editor.entries import faults
 from vsdavsr_nodes._editor.storage import Stored
 from vsdavsr_nodes._graph.registry import BUILT_IN
-from vsdavsr_nodes._graph.rewrite import fresh
+from vsdavsr_nodes._graph.rewrite import write_yaml
 
 STORED = (ROOT / "tests/stored/graph-1.yaml").read_bytes()
 PIECES = [
@@ -92,7 +92,7 @@ def test_any_value_in_any_knob(path, node, data):
     knobs = data.draw(st.dictionaries(st.sampled_from(["input", *node.model_fields]), VALUES, min_size=1, max_size=2))
     needed = {"class": node.__name__, "inputs": ["A"] * node.arity[0], "file": "b.mov"}
     usual = {knob: value for knob, value in needed.items() if knob == "class" or knob in node.model_fields}
-    check(path, fresh({"A": {"class": "Read", "file": "a.mov"}, "B": usual | knobs}).encode())
+    check(path, write_yaml({"A": {"class": "Read", "file": "a.mov"}, "B": usual | knobs}).encode())
 
 
 HEAD = "version: 1\nnodes:\n A: {class: Read, file: a.mov}\n"

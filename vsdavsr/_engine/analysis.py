@@ -28,9 +28,7 @@ _TAPER = 3  # frames over which a vote comes to its full weight
 # Damage, sigma, blur and the shutter are each left alone up to the first value, and wholly undone from the second.
 # Some grain, a slightly soft lens and half an open shutter are how film looks.
 _WORTH_UNDOING = (0.9, 1.7), (6.5, 9.0), (0.5, 0.9), (0.65, 0.95)
-# With no new frames either, restoring is all that can have been asked for, so less is enough. A large frame
-# is the exception: its faults are smaller on a screen, and its rounds take far longer.
-_WORTH_UNDOING_ALONE = (-0.8, -0.3), (3.0, 4.0), (0.2, 0.4), (0.3, 0.6)
+_SLIGHT_FAULTS = (-0.8, -0.3), (3.0, 4.0), (0.2, 0.4), (0.3, 0.6)
 _UNNATURAL_SHUTTER = 0.5, 1.0  # the same at the source's own rate, where motion without blur would strobe
 
 
@@ -68,8 +66,7 @@ class Analysis:
             return 1.0
         damage = self._estimates_for(i).damage if used.repair else -math.inf
         values = damage, used.sigma, used.blur, used.shutter
-        alone = options.fps_factor == 1 and not self._setup.strategy.half_pictures
-        spans = _WORTH_UNDOING_ALONE if alone else _WORTH_UNDOING
+        spans = _SLIGHT_FAULTS if self._setup.strategy.restores_slight_faults else _WORTH_UNDOING
         return max(float(np.interp(value, span, (0, 1))) for value, span in zip(values, spans, strict=True))
 
     def _estimates_for(self, i: int) -> Estimates:

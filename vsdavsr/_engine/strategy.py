@@ -38,6 +38,7 @@ class Strategy:
     # The adaptive path runs the rounds only on frames that need them, and the interpolator makes all new frames.
     path: Path
     passes_through: bool  # an output frame that falls on a source frame is that frame
+    restores_slight_faults: bool  # the adaptive path runs the rounds for less than it otherwise would
     rounds: int  # of the unrolled path
     temporal_radius: int  # how many frames each way a round looks
     half_steps: bool  # steps wait at half precision, and are worked out in strips
@@ -90,6 +91,9 @@ def choose(model: Model, options: Options, width: int, height: int, scale: int, 
     return Strategy(
         path=path,
         passes_through=passes_through,
+        # With no new frames either, restoring is all that can have been asked for. But a large frame's faults are
+        # smaller on a screen, and its rounds take far longer.
+        restores_slight_faults=options.fps_factor == 1 and not large,
         rounds=options.iterations or config.rounds,
         temporal_radius=1 if large or path == "interpolated" else radius,
         half_steps=large or (compact and pixels * config.rounds * radius > _HALF_PRECISION_ABOVE),

@@ -11,7 +11,7 @@ from typing import Any
 from vsdavsr._for_nodes import InputError
 
 from .._graph.registry import match
-from .._graph.rewrite import fresh
+from .._graph.rewrite import write_yaml
 from .._graph.schema import MAX_NODES
 from .._graph.text import parse
 from .._node import Context
@@ -155,7 +155,7 @@ class Document:
     def copy(self, names: Collection[str]) -> str:
         """As a graph file, with full paths so that it means the same in any folder."""
         chosen = {name: entry for name, entry in self.entries.items() if name in names}
-        return fresh(
+        return write_yaml(
             {
                 name: entry.with_paths(lambda file: str(Context(self.folder).path(file))).data()
                 for name, entry in _relink_all(chosen, lambda source: source if source in names else "").items()

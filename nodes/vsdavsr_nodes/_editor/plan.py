@@ -127,7 +127,7 @@ class _Planner:
             (job := self._job(task)).check(policy := Policy(resume=True, overwrite=True))
         if job.finished:
             return None
-        left = sum(len(span) for _, span in job.pending()) if job.resuming else len(job.frames)
+        left = sum(len(span) for _, span in job.pending_parts()) if job.resuming else len(job.frames)
         return replace(task, policy=policy, summary=summarise(job, left))
 
 

@@ -53,7 +53,7 @@ class Builder:
         for name in in_order(entries):
             if name not in needed or name in built.blocked:
                 continue
-            used = compiler.used(name)
+            used = compiler.inputs_in_use(name)
             if culprits := [built.blocked[source] for source in used if source in built.blocked]:
                 built.blocked[name] = culprits[0]
                 continue

@@ -6,7 +6,7 @@ from typing import Any
 
 from .._advice.choices import advise
 from .._advice.naming import restored_path
-from .._graph.rewrite import fresh
+from .._graph.rewrite import write_yaml
 from .._graph.text import parse
 from .._render import record
 from .._render.recover import graph_of
@@ -23,7 +23,7 @@ def _as_entries(described: Mapping[str, Mapping[str, Any]], folder: Path) -> dic
     def shorten(file: str) -> str:
         return Path(file).name if Path(file).parent == folder else file
 
-    entries = {name: entry.with_paths(shorten) for name, entry in entries_in(parse(fresh(described))).items()}
+    entries = {name: entry.with_paths(shorten) for name, entry in entries_in(parse(write_yaml(described))).items()}
     order = in_order(entries)
     # What feeds the model has been cropped already, and so lines up with the result in a wipe.
     sources = [entries[name].inputs[0] for name in order if entries[name].runs_the_model]

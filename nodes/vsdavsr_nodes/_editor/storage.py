@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, Self
 from vsdavsr._for_nodes import InputError, Target, replacing
 
 from .._graph.compiler import one_line
-from .._graph.graph import graph_target, read_bytes, rebased
-from .._graph.rewrite import Described, fresh, rewritten
+from .._graph.graph import graph_target, read_bytes, rebase_path
+from .._graph.rewrite import Described, rewrite_yaml, write_yaml
 from .._graph.text import decode, parse
 from .._media.images.sequence import Pattern, is_image
 from .._media.reading.folders import clips_in, is_movie, sequences_among
@@ -135,7 +135,7 @@ class Stored(Document):
     def _contents(self, entries: Entries) -> bytes:
         after = _describe(entries)
         if self._original is None:
-            return fresh(after).encode()
+            return write_yaml(after).encode()
         if entries == self._opened:
             return self._original
 
@@ -143,7 +143,7 @@ class Stored(Document):
             return _describe(entries_in(data)) == after
 
         names = {entry.origin: name for name, entry in entries.items() if entry.origin is not None}
-        return rewritten(self._original, _describe(self._read), after, names, is_right)
+        return rewrite_yaml(self._original, _describe(self._read), after, names, is_right)
 
     def save(self, path: Path, overwrite: bool = False) -> None:
         """In another folder, relative paths are rewritten to lead to the same files, also in what undo brings back."""
@@ -151,7 +151,7 @@ class Stored(Document):
 
         def rebase(entries: Entries) -> Entries:
             return {
-                name: entry.with_paths(lambda file: rebased(file, self.folder, path.parent))
+                name: entry.with_paths(lambda file: rebase_path(file, self.folder, path.parent))
                 for name, entry in entries.items()
             }
 

@@ -144,7 +144,7 @@ class Compiler:
                 needed.update(map(self.find, self.nodes[other]._needed_inputs()))
         return [other for other in order if other in needed]
 
-    def used(self, name: str) -> list[str]:
+    def inputs_in_use(self, name: str) -> list[str]:
         """The nodes whose shots `connect` takes, as the node names them."""
         return self.nodes[name]._needed_inputs()
 
@@ -156,5 +156,7 @@ class Compiler:
     def shot(self, name: str) -> Shot:
         for other in self.upstream(name):
             if other not in self._shots:
-                self._shots[other] = self.connect(other, [self._shots[self.find(used)] for used in self.used(other)])
+                self._shots[other] = self.connect(
+                    other, [self._shots[self.find(used)] for used in self.inputs_in_use(other)]
+                )
         return self._shots[self.find(name)]

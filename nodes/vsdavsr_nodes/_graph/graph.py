@@ -13,7 +13,7 @@ from vsdavsr._for_nodes import MOVIE_SUFFIXES, InputError, Target
 from .._media.images.sequence import IMAGE_SUFFIXES
 from .._node import Context, Node
 from .compiler import Compiler
-from .rewrite import rewritten
+from .rewrite import rewrite_yaml
 from .schema import described_in, to_data, to_nodes
 from .text import MAX_BYTES, decode, parse
 
@@ -50,7 +50,9 @@ def graph_contents(graph: Compiler, path: Path, original: bytes | None = None) -
     graph.order()
     old, new = graph.context.folder, path.absolute().parent
     nodes = {
-        name: node.model_copy(update={knob: rebased(file, old, new) for knob, file in graph.path_knobs(name).items()})
+        name: node.model_copy(
+            update={knob: rebase_path(file, old, new) for knob, file in graph.path_knobs(name).items()}
+        )
         for name, node in graph.nodes.items()
     }
     data = to_data(nodes)
@@ -60,7 +62,7 @@ def graph_contents(graph: Compiler, path: Path, original: bytes | None = None) -
     if nodes == loaded:
         return original
     names = {name: name for name in loaded}
-    return rewritten(original, to_data(loaded)["nodes"], data["nodes"], names, lambda new: to_nodes(new) == nodes)
+    return rewrite_yaml(original, to_data(loaded)["nodes"], data["nodes"], names, lambda new: to_nodes(new) == nodes)
 
 
 def graph_target(path: Path, inputs: Collection[Path], overwrite: bool = False) -> Target:
@@ -81,7 +83,7 @@ def _holds_a_graph(path: Path) -> bool:
     return True
 
 
-def rebased(file: str, old: Path, new: Path) -> str:
+def rebase_path(file: str, old: Path, new: Path) -> str:
     """A path that led somewhere from the folder `old`, made to lead there from `new`."""
     if old.resolve() == new.resolve() or (target := Context(old.resolve()).path(file)) != old.resolve() / file:
         return file  # the second: it starts from a home folder

@@ -50,7 +50,7 @@ def _pair(key: str, value: Any) -> str:
     return f"{inline(key)}: {inline(value)}"
 
 
-def fresh(nodes: Described, comments: Mapping[str | None, list[str]] | None = None) -> str:
+def write_yaml(nodes: Described, comments: Mapping[str | None, list[str]] | None = None) -> str:
     """A file with a line for each node. Comments go above their node, and those of None at the top."""
     comments = comments or {}
     lines = [*comments.get(None, ()), f"version: {VERSION}", "nodes:" if nodes else "nodes: {}"]
@@ -184,7 +184,7 @@ class _Source:
         return owned
 
 
-def rewritten(
+def rewrite_yaml(
     original: bytes, before: Described, after: Described, names: Mapping[str, str], is_right: Callable[[Any], bool]
 ) -> bytes:
     """The file `original`, which describes `before`, changed to describe `after`.
@@ -197,5 +197,5 @@ def rewritten(
     with suppress(InputError, ValueError):  # ValueError: no pair is left to add to
         patched = source.patch(before, after, names)
         result = patched if is_right(parse(patched)) else None
-    result = result or fresh(after, source.comments_by_node(names))
+    result = result or write_yaml(after, source.comments_by_node(names))
     return result.replace("\n", "\r\n" if "\r\n" in text else "\n").encode()

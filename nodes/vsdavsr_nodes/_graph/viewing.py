@@ -16,7 +16,7 @@ def viewers(graph: Compiler) -> list[str]:
     return names
 
 
-def tagged(clip: vs.VideoNode) -> vs.VideoNode:
+def tag_for_display(clip: vs.VideoNode) -> vs.VideoNode:
     """vsview refuses untagged colour. These values serve only where a tag is missing."""
     matrix = "rgb" if clip.format.color_family == vs.RGB else "709"
     return clip.resize.Point(matrix_in_s=matrix, transfer_in_s="709", primaries_in_s="709")
@@ -28,4 +28,4 @@ def show(path: str, settings: list[str]) -> None:
     graph = compiler_for(Path(path), settings)
     for index, name in enumerate(viewers(graph)):
         shot = graph.shot(name)
-        set_output(tagged(shot.clip), index, name, alpha=shot.alpha)
+        set_output(tag_for_display(shot.clip), index, name, alpha=shot.alpha)

@@ -152,7 +152,7 @@ class Farm:
         text = json.dumps(order)
         futures = [
             self._client.submit(_render_part, text, str(part), span, pure=False, priority=-span.start)
-            for part, span in job.pending()
+            for part, span in job.pending_parts()
         ]
         try:
             for future in self._distributed.as_completed(futures, loop=self._client.loop):

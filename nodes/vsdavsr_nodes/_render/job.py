@@ -182,7 +182,7 @@ class Job:
             if _OWN_FILES.fullmatch(path.name) and path.name != but:
                 path.unlink()
 
-    def pending(self) -> list[tuple[Path, range]]:
+    def pending_parts(self) -> list[tuple[Path, range]]:
         return [(part, span) for part, span in self.parts if not self.output.has_part(span, part)]
 
     def render_part(self, part: Path, span: range, advance: Callable[[int], None] = lambda count: None) -> None:

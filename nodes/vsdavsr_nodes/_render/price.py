@@ -29,7 +29,7 @@ class Price:
     @property
     def source(self) -> str:
         graph, name = self._job.graph, self._job.name
-        while used := graph.used(name):
+        while used := graph.inputs_in_use(name):
             name = graph.find(used[0])
         shot = graph.shot(name)
         left, top, right, bottom = shot.origin.crop

@@ -66,7 +66,7 @@ class Runner:
         if self._farm is None and (self._workers or self._scheduler):
             self._farm = self._stack.enter_context(farm.connect(self._workers, self._scheduler))
         with job.claimed():
-            pending = job.pending()
+            pending = job.pending_parts()
             if job.record.release != __version__:
                 self._reporter.say(
                     f"{job.path.name} goes on with the defaults and weights of release {job.record.release}"

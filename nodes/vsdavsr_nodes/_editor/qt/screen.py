@@ -17,7 +17,7 @@ from PySide6.QtWidgets import QAbstractSpinBox, QFrame, QLabel, QSpinBox
 from vsview.api import BaseGraphicsView, IconName
 from vsview.api.workspace import PluginWorkspace
 
-from ..._graph.viewing import tagged
+from ..._graph.viewing import tag_for_display
 from ..._shot import Shot
 from ..display import Display, apply_display
 from ..frame_cache import CachedShot, FrameCache
@@ -104,7 +104,7 @@ class Screen(PluginWorkspace):
     def prepare(self, cached: CachedShot, display: Display) -> Prepared:
         """For any thread."""
         shot = apply_display(cached.shot, display)
-        clip = tagged(shot.clip)
+        clip = tag_for_display(shot.clip)
         # Given a rate, vsview would list the time of every frame, which takes seconds for a long film.
         rateless = clip.std.BlankClip(fpsnum=0, keep=True).std.FrameEval(lambda n: clip, clip_src=[clip])
         output = vs.VideoOutputTuple(rateless, shot.alpha, 0)
@@ -191,7 +191,7 @@ class Screen(PluginWorkspace):
     def loader(self) -> None:
         # Frames that we keep count against VapourSynth's own limit, and would push out those that it keeps.
         vs.core.max_cache_size += self.cache.budget >> 20
-        tagged(vs.core.std.BlankClip(length=1)).set_output()
+        tag_for_display(vs.core.std.BlankClip(length=1)).set_output()
 
     def update_timeline_cursor(self, n: int) -> None:
         """Its own timeline is hidden."""
