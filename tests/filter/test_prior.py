@@ -133,6 +133,20 @@ def test_the_network_runs_on_one_frame_in_four_and_any_order_gives_the_same(tmp_
     assert all(raw(result.get_frame(n)) == played[n] for n in (23, 22, 21, 41, 0, 9))
 
 
+@pytest.mark.parametrize("tile", [0, 32])
+def test_the_network_sees_less_of_the_faults_of_a_damaged_source(tmp_path, monkeypatch, tile):
+    seen, draw = [], ImageNetwork.draw
+    monkeypatch.setattr(ImageNetwork, "draw", lambda *given: seen.append(given[1].clone()) or draw(*given))
+    truth = video(pan(length=3, size=(64, 32)))
+    noisy = (truth + np.random.default_rng(0).normal(0, 10 / 255, truth.shape)).astype(np.float32)
+    given = {"prior": compact_prior(tmp_path / "a.pth"), "shutter": 0, "sigma": 10, "blur": 0, "tile": tile}
+    for repair in (0, 1):
+        vsdavsr.stvsr(to_clip(noisy), 2, 1, repair=repair, **given).get_frame(0)
+    plain, cleaned = (x[0, :3].permute(1, 2, 0).numpy() for x in seen)
+    assert np.array_equal(plain, noisy[0])
+    assert 0.55 < (cleaned - truth[0]).std() / (plain - truth[0]).std() < 0.85
+
+
 @pytest.mark.skipif("VSDAVSR_PRIOR" not in os.environ, reason="VSDAVSR_PRIOR names no trained model")
 @pytest.mark.real_prior
 def test_a_real_model_sharpens_and_flickers_less_than_it_does_alone():

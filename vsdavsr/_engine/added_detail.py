@@ -14,6 +14,7 @@ from .._model.resampling import rescale
 from .._model.state import Anchor, map_tensors
 from .anchors import Anchors
 from .cache import FrameCache
+from .drawer import Drawer
 from .drawn_frames import DrawnFrames, reach
 from .footage import Footage
 from .frames import Region
@@ -24,6 +25,9 @@ from .stages import stage
 from .transfers import to_device
 
 _MARGIN = 16  # of context around a tile, beside its motion
+# The largest share of our own picture in what a network sees. It draws ringing and blocks as ragged edges and false
+# features, but on a wholly cleaned frame it draws no texture.
+_MOST_CLEANING = 0.4
 
 
 class AddedDetail(Anchors):
@@ -34,9 +38,8 @@ class AddedDetail(Anchors):
         layout: Plan,
         inner: Anchors,
         drawn: DrawnFrames,
-        draw: Callable[[int], Tensor],
+        draw: Drawer,
     ) -> None:
-        """`draw` gives the prior's or the guide's picture of a source frame."""
         super().__init__(setup, footage, layout, setup.model.restorer.head)
         self._inner, self._drawn, self._draw = inner, drawn, draw
         # An output frame needs up to three frames with detail, and each of those the drawings within its reach.
@@ -103,17 +106,27 @@ class AddedDetail(Anchors):
 
     @stage("prior")
     def _make_drawing(self, n: int) -> Drawing:
-        drawn, whole, scale = self._draw(n), self._footage.whole, self._setup.scale
-        exposure = self._footage.analysis.conditions(n).shutter * float(self._footage.frame(n).duration)
+        drawn = self._draw.by_network(self._network_input(n)) if self._setup.prior else self._draw.from_guide(n)
 
         def extract(region: Region) -> Drawing:
-            ours, part = self._our_picture(n, region), region.crop(drawn, drawn.shape[2] // whole.height)
-            # The network saw the source's motion blur. Beside a picture without it, its detail would put that back.
-            if exposure:
-                ours = detail.with_motion_blur(ours, self._inner.part(n, region).velocity * exposure, scale)
-            return detail.extract(to_device(part, ours.device), ours, scale)
+            ours, part = self._as_exposed(n, region), region.crop(drawn, drawn.shape[2] // self._footage.whole.height)
+            return detail.extract(to_device(part, ours.device), ours, self._setup.scale)
 
         return self._in_tiles(extract, lambda: 0)
+
+    def _network_input(self, n: int) -> Tensor:
+        source, share = self._footage.picture(n), min(self._footage.analysis.conditions(n).repair, _MOST_CLEANING)
+        if not share:
+            return source
+        cleaned = self._in_tiles(lambda region: rescale(self._as_exposed(n, region), self._setup.scale, 1), lambda: 0)
+        return source.lerp(to_device(cleaned, source.device).float(), share)
+
+    def _as_exposed(self, n: int, region: Region) -> Tensor:
+        """Our picture with the source's motion blur, which the network sees and its detail would otherwise put back."""
+        ours = self._our_picture(n, region)
+        if exposure := self._footage.analysis.conditions(n).shutter * float(self._footage.frame(n).duration):
+            return detail.with_motion_blur(ours, self._inner.part(n, region).velocity * exposure, self._setup.scale)
+        return ours
 
     def _steps(self, i: int, n: int) -> Iterator[int]:
         """The frames whose flows lead from i to n."""
@@ -137,14 +150,15 @@ class AddedDetail(Anchors):
             sum(weights.values()),
             detail.USUAL_MIX if setup.options.prior_mix is None else setup.options.prior_mix,
         )
-        sigma, shares = setup.values(found.sigma, *(weight / total for weight in weights.values())).split(
+        allowed = detail.allowed_error(found.sigma, found.repair)
+        freedom, shares = setup.values(allowed, *(weight / total for weight in weights.values())).split(
             [1, len(weights)]
         )
 
         def add(region: Region) -> Tensor:
             ours, flows = self._our_picture(i, region), [self._flow(i, n, region) for n in weights]
             carried = detail.carry(self._unpack(drawings, region), flows, shares, ours, setup.scale)
-            added = detail.hold_to_source(carried, setup.scale, sigma, found.blur)
+            added = detail.hold_to_source(carried, setup.scale, freedom, found.blur)
             return added * mix if setup.options.show == "detail" else ours.add(added, alpha=mix)
 
         def travel() -> int:

@@ -35,9 +35,15 @@ class Drawer:
         self._setup, self._footage, self._store, self._guides = setup, footage, layout.store, guides
         self._tile = network_tile(setup, layout) if setup.prior else 0
 
-    def __call__(self, i: int) -> Tensor:
+    def by_network(self, picture: Tensor) -> Tensor:
+        assert self._setup.prior is not None
+        return self._at_whole_scale(self._setup.prior.draw(picture, self._tile))
+
+    def from_guide(self, i: int) -> Tensor:
+        return self._at_whole_scale(to_rgba(self._guides[i], self._store))
+
+    def _at_whole_scale(self, drawn: Tensor) -> Tensor:
         """At a whole multiple of the source's size, which is no larger than the output."""
-        whole, network = self._footage.whole, self._setup.prior
-        drawn = network.draw(self._footage.picture(i), self._tile) if network else to_rgba(self._guides[i], self._store)
+        whole = self._footage.whole
         scale = min(max(round(max(drawn.shape[2] / whole.height, drawn.shape[3] / whole.width)), 1), self._setup.scale)
         return resize(drawn, (whole.height * scale, whole.width * scale))

@@ -23,10 +23,12 @@ _COARSEST = 1.5  # source pixels: the Gaussian above which colours and shapes ar
 _FINE = 1.2  # output pixels: the Gaussian that parts off the band whose strength is levelled
 _GREY = 0.02  # a colour fainter than this gets no coloured detail
 _MISMATCH = 0.045  # of a picture along the flow, at which a drawing has lost most of its weight
+_OVERSHOOT = 0.4  # source pixels beyond the edge, at which it has too
 _LEAST_COVER = 0.1  # of the full weight; where less matches, detail fades out
 _KEPT_ENERGY = 0.6  # of the fine band of one drawing: what a mean of several keeps, and what all frames are brought to
 _MOST_SHARPENING = 1.0
-_FREEDOM, _LEAST_FREEDOM = 1.0, 2.0  # how far a drawing may differ from the source: in sigmas, and in code values more
+_LEAST_FREEDOM = 2.0  # in code values
+_DAMAGED_FREEDOM, _DAMAGED = 3.0, 0.4  # sigmas more, from this much repair up: a codec's error gathers at the edges
 _ALPHA = 0.05
 _MOMENTS = 6
 _MOST_SOURCES = 8  # that `ops.blend` takes
@@ -108,7 +110,7 @@ def _weigh(aligned: Tensor, overshoot: Tensor, weight: Tensor) -> Tensor:
     in time.
     """
     ratio = smooth(aligned.narrow(1, 0, 1)) / _MISMATCH
-    trusted = weight * (-(ratio * ratio) - channel_sum(overshoot * overshoot)).clamp(-30, 0).exp()
+    trusted = weight * (-(ratio * ratio) - channel_sum(overshoot * overshoot) / _OVERSHOOT**2).clamp(-30, 0).exp()
     return torch.cat([trusted, trusted * aligned.narrow(1, 1, 1), weight * aligned.narrow(1, 2, 1)], 1)
 
 
@@ -125,6 +127,12 @@ def _gains(total: Tensor, energy: Tensor) -> _Gains:
     return _Gains(fine, sharpening * (1 - weight / cover))
 
 
+@fused
+def _fine_luma(picture: Tensor, soft: Tensor) -> Tensor:
+    """As a grey picture: sharpened colour would only fringe."""
+    return to_features([luma_of(to_planes(picture) - to_planes(soft))] * 4, torch.float32)
+
+
 def carry(drawings: Sequence[Drawing], flows: Sequence[Tensor], weights: Tensor, ours: Tensor, scale: int) -> Tensor:
     """The detail for our picture of a frame, from drawings with the flow to each. `weights` [drawings] add up to 1."""
     planes = rescale(ours, scale, 1)
@@ -139,8 +147,8 @@ def carry(drawings: Sequence[Drawing], flows: Sequence[Tensor], weights: Tensor,
     # A mean of drawings is softer between them than on them, which would show as a pulse.
     soft = gaussian(detail, _FINE)
     fine, sharpening = _gains(total, _band_energy(detail, soft, scale))
-    terms = [detail, soft, ours, gaussian(ours, _FINE)]
-    result = ops.blend(terms, None, torch.cat([fine, 1 - fine, sharpening, -sharpening], 1), None, scale)
+    terms = [detail, soft, _fine_luma(ours, gaussian(ours, _FINE))]
+    result = ops.blend(terms, None, torch.cat([fine, 1 - fine, sharpening], 1), None, scale)
     result.select(1, 3).zero_()
     return result
 
@@ -152,12 +160,17 @@ def _excess(seen: Tensor, energy: Tensor, freedom: Tensor) -> Tensor:
     return to_features([to_planes(seen) * (local / (local + freedom * freedom))], torch.float32)
 
 
-def hold_to_source(detail: Tensor, scale: int, sigma: Tensor, blur: float) -> Tensor:
+def allowed_error(sigma: float, repair: float) -> float:
+    """How far a drawing may differ from the source, on a scale of 0 to 1."""
+    return (sigma * (1 + _DAMAGED_FREEDOM * min(repair / _DAMAGED, 1)) + _LEAST_FREEDOM) / 255
+
+
+def hold_to_source(detail: Tensor, scale: int, freedom: Tensor, blur: float) -> Tensor:
     """FDT on added detail.
 
     Our picture already explains the source, so the camera should see nothing of it but noise.
     """
     operator = Degradation(detail.shape[2] // scale, detail.shape[3] // scale, scale, blur, detail.device)
-    seen, freedom = operator.shrink(detail), (_FREEDOM * sigma + _LEAST_FREEDOM) / 255
+    seen = operator.shrink(detail)
     excess = _excess(seen, _square(seen, seen.new_zeros(1, 4, 1, 1)), freedom.view(1, 1, 1, 1))
-    return operator.spread(operator.solve(excess, torch.full_like(sigma, _ALPHA + blur_floor(blur))), detail, -1.0)
+    return operator.spread(operator.solve(excess, torch.full_like(freedom, _ALPHA + blur_floor(blur))), detail, -1.0)
