@@ -62,6 +62,13 @@ def test_a_thin_overlay_stands_over_a_quick_pan(model):
 
 
 @models
+def test_thin_lettering_stands_over_a_quick_pan(model):
+    text = matte(lambda m: cv2.putText(m, "REC 0:41", (90, 150), cv2.FONT_HERSHEY_SIMPLEX, 1.6, (255,), 4))
+    ours, truth = new_frames(lambda t: over(backdrop(9 * t), text, 1), model)
+    assert np.abs(ours - truth)[:, small([text.repeat(3, 2)])[0, ..., 0] > 0.7].mean() < 9 / 255
+
+
+@models
 def test_a_ticker_stays_legible(model):
     def scene(t):
         place, font = (round(20 - 24 * t), 232), cv2.FONT_HERSHEY_SIMPLEX

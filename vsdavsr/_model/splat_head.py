@@ -22,6 +22,8 @@ GUESSES = 4
 _COMMITMENT = 3  # a mix of two different motions is no motion at all, so the choice is made this much harder
 _LIMIT = 6
 _REACH = 0.15  # of the contrast: what an output of 1 adds to the blend
+_OVERLAY_DETAIL = 0.04  # of luma: detail that stands counts as an overlay from this strength, and in full from twice it
+_OVERLAY_ODDS = 4
 
 
 class _Guesses(NamedTuple):
@@ -134,13 +136,24 @@ def _blend_inputs(
     return to_features(parts, dtype)
 
 
+@fused
+def _overlay(first: Tensor, second: Tensor, flows: Tensor) -> Tensor:
+    """Map [n, 1, h, w], 0 to 1: where both frames have the same strong detail, and the motion does not explain it."""
+    details = [luma_of(planes - smooth(planes, 2)) for planes in (first, second)]
+    strength = details[0].minimum(details[1]).maximum(-details[0].maximum(details[1]))
+    motion = _motion(flows)
+    moved = luma_of(sample(second, motion) - first).abs() + luma_of(sample(first, -motion) - second).abs()
+    excess = strength.minimum(moved / 2) - luma_of(second - first).abs()
+    return (excess / _OVERLAY_DETAIL - 1).clamp(0, 1)
+
+
 class _Mix(NamedTuple):
     flows: Tensor  # map [n, 4, h, w]
     weights: Tensor  # map [n, 4, h, w]: of both anchor frames warped, and of both unmoved
 
 
 @fused
-def _decide(learned: Tensor, flows: Tensor, support: Tensor, t: Tensor, odds: Tensor) -> _Mix:
+def _decide(learned: Tensor, flows: Tensor, support: Tensor, overlay: Tensor, t: Tensor, odds: Tensor) -> _Mix:
     """All that was learned fades out towards an anchor frame, and where nothing moves."""
     common, apart, along, side, still = to_planes(learned).clamp(-_LIMIT, _LIMIT).split([2, 2, 1, 1, 1], 1)
     motion, u = _motion(flows.detach()), 1 - t
@@ -150,6 +163,8 @@ def _decide(learned: Tensor, flows: Tensor, support: Tensor, t: Tensor, odds: Te
     to_first = flows.narrow(1, 0, 2) + shift - apart * (step * t)
     to_second = flows.narrow(1, 2, 2) + shift + apart * (step * u)
     side = side + support.narrow(1, 3, 1) - support.narrow(1, 2, 1)
+    # A thin overlay is too little for flow to find. A lone pixel that looks like one is chance.
+    still = still + _OVERLAY_ODDS * overlay * (5 * smooth(overlay) - 0.8).clamp(0, 1)
     warped, unmoved = softmax(odds + torch.cat([-side, side, 3 * still - 3], 1)).split([2, 1], 1)
     return _Mix(torch.cat([to_first, to_second], 1), torch.cat([warped, unmoved * u, unmoved * t], 1))
 
@@ -235,7 +250,8 @@ class SplatHead(nn.Module):
         ]
         inputs = _blend_inputs(flows, support, errors, *textures, gain, t, dtype)
         odds = torch.cat([1 - t, t, t * (1 - t)], 1).log()
-        mix = _decide(self.blender(inputs, *features, first.features, second.features), flows, support, t, odds)
+        learned = self.blender(inputs, *features, first.features, second.features)
+        mix = _decide(learned, flows, support, _overlay(first.planes, second.planes, flows.detach()), t, odds)
 
         small = [x.picture if scale == 1 else _picture(x.planes) for x in (first, second)]
         draft = as_map(ops.blend(small * 2, *mix))
