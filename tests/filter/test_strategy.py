@@ -54,6 +54,15 @@ def test_the_paths_of_the_shipped_weights(arguments, path):
     assert [(one.path, one.adaptive_motion.reduction) for one in found] == [(path, 1), (path, 2), (path, 3)]
 
 
+def test_fast_searches_widely_only_for_the_interpolator():
+    found = [
+        choose(load_model(name), Options(), 64, 64, scale, torch.device("cpu"))
+        for name in ("default", "fast")
+        for scale in (1, 2)
+    ]
+    assert [one.motion.wide for one in found] == [True, True, True, False]
+
+
 def test_strips_and_probes():
     default, fast = (chosen(f"2 {name}", 1000) for name in ("default", "fast"))
     assert (default.strip_pixels, default.probe, fast.probe) == (450_000, (288, 512), (144, 256))

@@ -67,5 +67,5 @@ class Flows:
         """The flows back, and those onward, between each picture and the next."""
         lumas = [luma_plane(picture) for picture in pictures]
         first, second = lumas if len(lumas) == 2 else (torch.cat(lumas[:-1]), torch.cat(lumas[1:]))
-        flows = self._model.first_guess(first, second, self.search.skipped_levels)
+        flows = self._model.first_guess(first, second, self.search.skipped_levels, self.search.wide)
         return [flow.half().to(first.device) for flow in flows]

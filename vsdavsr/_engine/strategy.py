@@ -1,7 +1,7 @@
 """Chooses how frames are made. Every threshold of size stands here, and docs/architecture.md has them as a table."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import torch
@@ -30,6 +30,7 @@ class MotionSearch:
 
     reduction: int  # the pictures are first made this many times smaller
     skipped_levels: int  # and so many of the finest levels of their pyramid are left out
+    wide: bool = True  # it also searches widely, if the model can
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,8 @@ def choose(model: Model, options: Options, width: int, height: int, scale: int, 
     else:
         adapts = config.splatting and same_size and not options.iterations
         path, motion = "adaptive" if adapts else "unrolled", _motion_search(model, width, height, 1)
+        if config.flow_search and config.skipped_flow_levels and not adapts:  # it costs `fast` a tenth of its time
+            motion = replace(motion, wide=False)
 
     return Strategy(
         path=path,
