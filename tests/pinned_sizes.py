@@ -59,6 +59,7 @@ def render(folder, case):
     """Crops of two corners and of the middle, where strips and tiles meet, from 0 to 1; and the estimates."""
     model, width, height, length, arguments, number = cases(folder)[case]
     fixed = {"model": str(folder / f"{model}.safetensors"), "device": "cpu", "precision": "fp32", "tile": 0}
+    fixed["scene_cuts"] = "off"  # two frames of so fine a pattern pass for two shots, and no motion would be pinned
     frame = core.davsr.STVSR(large_source(width, height, length), **fixed | arguments).get_frame(number)
     picture, (rows, columns) = np.dstack([np.array(plane) for plane in frame]), CROP
     places = [(k * (frame.height - rows) // 6, k * (frame.width - columns) // 6) for k in (0, 2, 3, 6)]
