@@ -29,6 +29,7 @@ _TAPER = 3  # frames over which a vote comes to its full weight
 # Some grain, a slightly soft lens and half an open shutter are how film looks.
 _WORTH_UNDOING = (0.9, 1.7), (6.5, 9.0), (0.5, 0.9), (0.65, 0.95)
 _SLIGHT_FAULTS = (-0.8, -0.3), (3.0, 4.0), (0.2, 0.4), (0.3, 0.6)
+_MASKED_BLUR = 0.1  # pixels more for a damaged shot, whose blocks and ringing pass for sharp edges
 _UNNATURAL_SHUTTER = 0.5, 1.0  # the same at the source's own rate, where motion without blur would strobe
 
 
@@ -77,10 +78,14 @@ class Analysis:
         if not self._compat.keeps_texture:
             return found
         if setup.options.fps_factor == 1:
-            found = found._replace(shutter=round(72 * float(np.interp(found.shutter, _UNNATURAL_SHUTTER, (0, 1)))) / 72)
+            # A video camera exposes each field for all of its time.
+            undone = 0 if setup.options.deinterlace else np.interp(found.shutter, _UNNATURAL_SHUTTER, (0, 1))
+            found = found._replace(shutter=round(72 * float(undone)) / 72)
         # A prior draws the texture anew, and does best on a clean picture.
         sigma = found.sigma if setup.adds_detail else found.visible_sigma
-        return found._replace(sigma=sigma, repair=found.repair * caution(setup.detail))
+        repair = found.repair * caution(setup.detail)
+        blur = round(20 * (found.blur + _MASKED_BLUR * repair)) / 20 if found.blur else 0.0
+        return found._replace(sigma=sigma, blur=blur, repair=repair)
 
     def _vote(self, i: int, j: int) -> Tensor:
         model, strategy = self._setup.model, self._setup.strategy

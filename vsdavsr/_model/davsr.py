@@ -67,7 +67,11 @@ def fdt(x: Estimate, conditioning: Conditioning, alpha: Tensor, moments: int, by
     picture along its path. `by_place`, it believes the source wherever that differs by more than noise could.
     """
     operator, misfit = _operator(conditioning, x.picture), _misfit(x, conditioning, moments)
-    residual = stress_texture(misfit.residual, conditioning.params, alpha) if by_place else misfit.residual
+    residual = (
+        stress_texture(misfit.residual, conditioning.source, conditioning.params, alpha)
+        if by_place
+        else misfit.residual
+    )
     solved = operator.solve(residual, alpha)
     if misfit.path is not None:
         solved = ops.blend([solved], misfit.path, even_weights(misfit.path))

@@ -23,11 +23,11 @@ _SPACINGS = (1, 2, 4, 8)
 _CODE = 1 / 255
 _DOUBT = 2.0  # the range of log odds over which the repair fades in
 _LEAST_DEGRADED = 2.0  # a sigma; bands read as less, and FDT would then bring them back
-_UNSEEN_ODDS = -1.0, 0.0  # the log odds up to which damage does not show at all, and from which it shows in full
-_REPAIRED_ODDS = -0.8, 0.6  # and those over which the repair of a graded estimator fades in
+_UNSEEN_ODDS = -0.6, 0.0  # the log odds up to which damage does not show at all, and from which it shows in full
+_REPAIRED_ODDS = -0.7, 0.7  # and those over which the repair of a graded estimator fades in
 _BLUR_AS_ODDS = 2.0  # for each pixel of blur, since a soft picture has no texture to lose
 _CALM = 0.15  # the share of cells that change least
-_CHANGE_AS_SIGMA = 1.7  # the RMS of noise in RGB, for each unit of mean change in those cells' luma
+_CHANGE_AS_SIGMA = 2.0  # the RMS of noise in RGB, for each unit of mean change in those cells' luma
 _LEAST_BLUR = 0.25  # less than this is within what resizers differ by, and counts as none
 
 

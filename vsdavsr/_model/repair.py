@@ -31,6 +31,8 @@ _INPUTS = 14
 _QUIET_GAIN = 3.0  # gates for quiet areas see small gradients, and would learn slowly
 _SMOOTHING_LIMIT = 1.5
 _BEYOND_NOISE = 1.5  # in sigmas: a local error of luma above this is picture, at the usual `detail`
+_FAINTEST = 0.2  # of the noise's energy: our own detail below this may be noise that the rounds left
+_FARTHEST_BEYOND = 1.2  # but at most so many code values above sigma: heavy rain raises the estimate itself
 _LEAST_NOISE = 2.0  # in code values: what rounding and bands can amount to
 
 
@@ -46,27 +48,35 @@ def caution(detail: float) -> float:
 
 
 @fused
-def _error_energy(residual: Tensor) -> Tensor:
-    luma = luma_of(to_planes(residual))
-    return luma * luma
+def _error_terms(residual: Tensor, source: Tensor) -> Tensor:
+    """[n, 4, h, w]: of luma, the error's square, its product with our own detail, that detail's square, and itself."""
+    error = to_planes(residual)
+    luma, ours = luma_of(error), luma_of(source - smooth(source, 2) - error + smooth(residual, 2))
+    return torch.cat([luma * luma, luma * ours, ours * ours, ours], 1)
 
 
 @fused
-def _stress(residual: Tensor, energy: Tensor, sigma: Tensor, detail: Tensor, repair: Tensor, alpha: Tensor) -> Tensor:
-    noise, planes = sigma.clamp(_LEAST_NOISE, 255) * (_BEYOND_NOISE / 255) * (0.5 + detail), to_planes(residual)
-    unexplained = (1 - noise * noise / (smooth(energy) + 1e-9)).clamp(0, 1)
+def _stress(residual: Tensor, terms: Tensor, sigma: Tensor, detail: Tensor, repair: Tensor, alpha: Tensor) -> Tensor:
+    level, planes = sigma.clamp(_LEAST_NOISE, 255), to_planes(residual)
+    noise = (_BEYOND_NOISE * level).minimum(level + _FARTHEST_BEYOND) * ((0.5 + detail) / 255)
+    energy, shared, own = smooth(terms.narrow(1, 0, 3)).split(1, 1)
+    unexplained = (1 - noise * noise / (energy + 1e-9)).clamp(0, 1)
     unseen = (3 - sigma * (2 / UNSEEN_SIGMA)).clamp(0, 1) * (1 - repair)
-    more = luma_of(planes) * alpha * unexplained.maximum(unseen)
+    # An error that has the shape of our own detail is no noise: that detail has come out too faint.
+    faded = terms.narrow(1, 3, 1) * (shared / (own + _FAINTEST * noise * noise)).clamp(0, 1)
+    more = alpha * (faded + (luma_of(planes) - faded) * unexplained.maximum(unseen))
     return to_features([planes.narrow(1, 0, 3) + more, planes.narrow(1, 3, 1)], torch.float32)
 
 
-def stress_texture(residual: Tensor, params: DegradationParams, alpha: Tensor) -> Tensor:
+def stress_texture(residual: Tensor, source: Source, params: DegradationParams, alpha: Tensor) -> Tensor:
     """Y - AX, with luma so much larger where noise cannot explain it that a data step with this alpha takes it all.
 
     Rain, sparks and glitter last one frame, as noise does, so the rounds remove them. Their strength tells them apart.
     """
     repair = torch.zeros_like(alpha) if params.repair is None else params.repair
-    return _stress(residual, _error_energy(residual), *map(each, (params.sigma, params.detail, repair, alpha)))
+    return _stress(
+        residual, _error_terms(residual, source.planes), *map(each, (params.sigma, params.detail, repair, alpha))
+    )
 
 
 @remembered

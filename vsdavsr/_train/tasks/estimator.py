@@ -9,6 +9,8 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from ..._model.estimator import SHUTTERS, SIGMA_FLOOR, Estimator
+from ..._model.weights import Model
+from ..config import Config
 from ..data.batches import collate
 from ..data.scenes import Kind, Scene, Scenes, of_one_kind
 from .base import Task
@@ -31,10 +33,16 @@ def _beyond_doubt(found: Tensor, odds: Tensor) -> Tensor:
 
 
 class EstimatorTask(Task[Estimator]):
+    def __init__(self, config: Config, model: Model, device: torch.device) -> None:
+        super().__init__(config, model, device)
+        self._shutters: dict[int, np.ndarray] = {}  # by scene, since reading a whole one takes longer than a step
+
     def _scene(self, scenes: Scenes, like: int, rng: Generator) -> Scene:
         """Degraded scenes seldom have an open shutter. Drawn as they come, they teach that a codec means no blur."""
         wanted, mates = rng.choice([0, 1, *SHUTTERS]), of_one_kind(like, self._config.scenes)
-        return min((scenes[mates[i]] for i in rng.integers(len(mates), size=6)), key=lambda s: abs(s.shutter - wanted))
+        numbers = [mates[i] for i in rng.integers(len(mates), size=6)]
+        self._shutters |= {n: scenes[n].shutter for n in numbers if n not in self._shutters}
+        return scenes[min(numbers, key=lambda n: abs(self._shutters[n] - wanted))]
 
     def _totals(self, network: Estimator, scenes: list[Scene], rng: Generator | None = None) -> Tensor:
         crop, scenes = self._crop(rng) if rng else None, [scene.without_truth() for scene in scenes]
