@@ -104,4 +104,4 @@ def test_a_tape_comes_out_truer_than_from_bwdif(tmp_path):
         video(clip.resize.Bicubic(format=vs.RGBS))
         for clip in (core.davsr.STVSR(source, 1, 1, deinterlace=True), source.bwdif.Bwdif(3))
     )
-    assert psnr(ours, truth) > psnr(plain, truth) + 0.3
+    assert psnr(ours, truth) > psnr(plain, truth) + 1

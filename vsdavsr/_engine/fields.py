@@ -8,8 +8,17 @@ import torch
 from torch import Tensor
 
 from .._hardware import refuse_to_spill, release_memory, reuse_buffers, true_precision
-from .._model.contrast import luma_plane
-from .._model.deinterlacer import STEPS, Draft, hold_to_field, line_average, substitute
+from .._model.aperture import spectrum
+from .._model.deinterlacer import (
+    STEPS,
+    Draft,
+    for_flow,
+    hold_to_field,
+    line_average,
+    substitute,
+    wanted_repair,
+    without_beat,
+)
 from .._model.motion import compose
 from .._model.state import Sides
 from .._ops import pool
@@ -82,7 +91,7 @@ class FieldRestorer:
             FrameCache[Tensor](6),
             FrameCache[Sides[Tensor]](5),
         )
-        options = setup.options
+        self._spectra, options = FrameCache[Tensor](8), setup.options
         self._repair = float(options.sigma != 0) if options.repair is None else options.repair
 
     def close(self) -> None:
@@ -145,7 +154,7 @@ class FieldRestorer:
 
     def _flow(self, k: int, step: int) -> Tensor:
         def find(k: int) -> Sides[Tensor]:
-            planes = (luma_plane(self._drafted_frame(j)) for j in (k, k + 1))
+            planes = (for_flow(self._picture(j, 0), self._is_bottom(j)) for j in (k, k + 1))
             return self.setup.model.first_guess(
                 next(planes), next(planes), self.setup.strategy.motion.skipped_levels, search=False
             )
@@ -161,8 +170,17 @@ class FieldRestorer:
             steps = [substitute(step, self._present(k)) or 0 for step in STEPS]
             frames = {step: self._drafted_frame(k + step) for step in sorted({0, *steps})}
             flows = [self._flow(k, step) for step in steps]
+            flows = without_beat(flows) if tuple(steps) == STEPS else flows
             draft = self._network.refine(own, self._draft(k), [frames[step] for step in steps], flows, bottom)
         else:
             draft = self._draft(k)
+        spectra = [
+            self._spectra.get(lambda j: spectrum(self._picture(j, 0)), k + step) for step in (0, *self._present(k))
+        ]
+        draft = self._network.correct_aperture(draft, torch.stack(spectra).mean(0))
         adjacent = [self._picture(k, step) for step in (-1, 1)]
-        return hold_to_field(draft, own, adjacent, self.setup.values(self._repair), bottom).weave(bottom)
+        repair = self.setup.values(self._repair)
+        # 4:2:0 has been through a codec, and its recorded rows lack half of their colour.
+        if self.setup.options.repair is None and self._fields[k].encoding.subsampling[0] == 1:
+            repair = repair * wanted_repair(draft, own)
+        return hold_to_field(draft, own, adjacent, repair, bottom).weave(bottom)

@@ -2,7 +2,8 @@
 
 A field is one more sampling of space and time: every second row, at a phase that alternates. The first round fills in
 the other rows from the fields around it as they stand. The second follows the motion, and takes each row from the
-frames in which it was really recorded. A closing data step holds the result to the field's own rows.
+frames in which it was really recorded: both as they are, and by what their recorded rows say against this frame, which
+is what undoes aliasing. A closing data step holds the result to the field's own rows.
 
 Here a field is a picture [n, 4, h, w], and a frame is its recorded rows and its missing rows, each of that shape.
 """
@@ -17,8 +18,10 @@ from torch.nn import functional as F
 
 from .. import _ops as ops
 from .._ops import fused, shifted, smooth, squash, to_features, to_planes
-from .contrast import as_map, luma_of
+from .aperture import Aperture, sharpen_lines
+from .contrast import as_map, luma_of, luma_plane
 from .layers import Conv, Halved, blocks, channel_sum, each
+from .resampling import gaussian
 
 STEPS = (-2, -1, 1, 2)  # from a field to the neighbours that a round looks at
 _FAINT = 0.03  # the least contrast that is brought up to 1
@@ -26,6 +29,9 @@ _FLAT = 0.002  # at this contrast the networks have half of their reach, so that
 _REACH = 0.4  # of the contrast
 _STILL = 0.3 / 255  # a picture that changes by less than this is woven
 _LIMIT = 4  # no output of a network counts for more than this
+_SOFTENED = 1.0  # pixels: the Gaussian that keeps a field's aliasing from misleading the flow
+_LEAST_REPAIR, _SLIGHT_CHANGE = 0.35, 2.2  # a share; and code values, beyond which each adds a whole share
+_FALSE_BEAT = 0.6  # pixels: motion that alternates by more than this from field to field is real, as that of film is
 
 
 class Rows(NamedTuple):
@@ -113,19 +119,25 @@ def _first_inputs(
 def _second_inputs(
     dtype: torch.dtype, levels: Tensor, own: Tensor, motion: Tensor, recorded: Tensor, missing: Tensor, *others: Tensor
 ) -> Tensor:
-    """`others` are the recorded and the missing rows of each neighbour in turn."""
+    """`others` are the recorded and the missing rows of each neighbour in turn, and then the back-projections."""
     gain, rows = levels.narrow(1, 0, 1), [to_planes(x) for x in (recorded, missing)]
+    others, projected = others[: 2 * len(STEPS)], others[2 * len(STEPS) :]
     differences = [
         2 * (own - rows[0]),
         rows[1] - rows[0],
         *(2 * (to_planes(x) - rows[k % 2]) for k, x in enumerate(others)),
+        *(3 * to_planes(x) for x in projected),
     ]
     return to_features([*(_compress(_rgb(x) * gain) for x in differences), motion], dtype)
 
 
 @fused
 def _update(learned: Tensor, levels: Tensor, share: float, recorded: Tensor, missing: Tensor, *others: Tensor) -> Rows:
-    """Moves each row towards those of `others` as far as its gates say, and adds detail. Alpha follows the gates."""
+    """Moves each row towards those of `others` as far as its gates say, and adds detail. Alpha follows the gates.
+
+    `others` are as for `_second_inputs`; the first round has no back-projections.
+    """
+    others, projected = others[: 2 * len(STEPS)], others[2 * len(STEPS) :]
     outputs, count = to_planes(learned).clamp(-_LIMIT, _LIMIT), len(others) // 2
     reach, results = levels.narrow(1, 1, 1), []
     for k, base in enumerate(map(to_planes, (recorded, missing))):
@@ -134,6 +146,7 @@ def _update(learned: Tensor, levels: Tensor, share: float, recorded: Tensor, mis
             (to_planes(x) - base) * (0.5 * gate + share * k)
             for x, gate in zip(others[k::2], gates.split(1, 1), strict=True)
         ]
+        moves += [to_planes(x) * outputs.narrow(1, 2 * (count + 3) + j, 1) for j, x in enumerate(projected) if k]
         mixed = sum(moves, base)
         results.append(to_features([_rgb(mixed) + detail * reach, mixed.narrow(1, 3, 1)], torch.float32))
     return Rows(*results)
@@ -158,12 +171,20 @@ def _hold(
     return Rows(*(to_features([x], torch.float32) for x in (own + change * kept, between)))
 
 
+def _back_project(ours: Tensor, other: Tensor, flow: Tensor, bottom: bool) -> Tensor:
+    """Aᵀ(Y - AX) of a neighbouring field, whose A moves our frame to its time and takes every second row."""
+    rows = (torch.arange(flow.shape[2], device=flow.device) % 2 == bottom).view(-1, 1)
+    recorded = torch.ones_like(flow.narrow(1, 0, 1)) * rows
+    residual = ops.blend([ours, other], -flow, torch.cat([-recorded, recorded], 1))
+    return ops.blend([residual], flow, torch.ones_like(recorded))
+
+
 class _Round(nn.Module):
-    def __init__(self, inputs: int, channels: int, depth: int, candidates: int) -> None:
+    def __init__(self, inputs: int, channels: int, depth: int, outputs: int) -> None:
         super().__init__()
         self.extract = Conv(inputs, channels, 1)
         self.near, self.wide = blocks(channels, 1), Halved(channels, channels + 16, 1)
-        self.trunk, self.out = blocks(channels, depth), Conv(channels, 2 * (candidates + 3), gain=0.0)
+        self.trunk, self.out = blocks(channels, depth), Conv(channels, outputs, gain=0.0)
 
     def forward(self, bottom: bool, inputs: Tensor, *hidden: Tensor) -> tuple[Tensor, Tensor]:
         """A bottom field is turned upside down, so that the network has one geometry to learn."""
@@ -175,7 +196,8 @@ class _Round(nn.Module):
 class Deinterlacer(nn.Module):
     def __init__(self, channels: int) -> None:
         super().__init__()
-        self.first, self.second = _Round(32, channels, 1, 2), _Round(42 + channels, channels, 2, len(STEPS))
+        self.first, self.second = _Round(32, channels, 1, 10), _Round(58 + channels, channels, 2, 18)
+        self.aperture = Aperture()
 
     def draft(self, own: Tensor, others: Sequence[Tensor], flags: Tensor, bottom: bool, dtype: torch.dtype) -> Draft:
         """The first round. `others` are the fields at STEPS; where the shot lacks one, see `substitute`.
@@ -196,23 +218,54 @@ class Deinterlacer(nn.Module):
     ) -> Draft:
         """The second round, from the first round's frames at STEPS, and the flows [n, 2, 2 * h, w] to them."""
         ones, others, motion = torch.ones_like(flows[0].narrow(1, 0, 1)), list[Tensor](), []
+        ours, projected = draft.rows.weave(bottom).detach(), []
         for step, frame, flow in zip(STEPS, frames, flows, strict=True):
             others += Rows.of(ops.blend([frame], flow, ones), bottom)
+            projected.append(Rows.of(_back_project(ours, frame.detach(), flow, bottom != step % 2), bottom).missing)
             recorded, missing = Rows.of(flow, bottom)
             # 1 where a row lands on one that the neighbour recorded, and -1 where on one that it made up.
             motion += [
                 (math.pi * x.narrow(1, 1, 1)).cos() * (-1) ** (step + k) for k, x in enumerate((recorded, missing))
             ]
             motion.append(2 * F.softsign(missing.abs().sum(1, keepdim=True) / 2))
+            motion.append((math.pi * missing.narrow(1, 1, 1)).sin() * (-1) ** (step + bottom))
+        others += projected
         inputs = _second_inputs(draft.hidden.dtype, draft.levels, own, torch.cat(motion, 1), *draft.rows, *others)
         learned, hidden = self.second(bottom, inputs, draft.hidden)
         return Draft(_update(learned, draft.levels, 0.1, *draft.rows, *others), hidden, draft.levels)
+
+    def correct_aperture(self, draft: Draft, bands: Tensor) -> Draft:
+        """`bands` is the mean `spectrum` of the fields around."""
+        gains = self.aperture(bands)
+        return draft._replace(rows=Rows(*(sharpen_lines(rows, gains) for rows in draft.rows)))
+
+
+def for_flow(field: Tensor, bottom: bool) -> Tensor:
+    """The luma plane on which motion is found: a soft bob. The first round's errors on fine lines would mislead it."""
+    return luma_plane(gaussian(Rows(field, line_average(field, bottom)).weave(bottom), _SOFTENED))
+
+
+def without_beat(flows: Sequence[Tensor]) -> list[Tensor]:
+    """The flows at STEPS, less a small part that alternates from field to field.
+
+    Aliasing, and any offset between a recorder's two fields, read as such motion. Two fields of one parity agree.
+    """
+    # The third difference of the four steps, which an even acceleration lacks.
+    beat = smooth(smooth((4 * (flows[1] + flows[2]) - flows[0] - flows[3]) / 8, 2), 4)
+    beat = beat * (-(beat.square().sum(1, keepdim=True) / _FALSE_BEAT**2).square()).exp()
+    return [flows[0], flows[1] - beat, flows[2] - beat, flows[3]]
 
 
 def hold_to_field(draft: Draft, own: Tensor, adjacent: Sequence[Tensor], repair: Tensor, bottom: bool) -> Rows:
     """The data step. With a `repair` [n] of 0, the recorded rows are the field's own. A still picture is woven."""
     change = as_map(draft.rows.recorded) - as_map(own)
     return _hold(-1 if bottom else 1, each(repair), draft.levels, change, own, draft.rows.missing, *adjacent)
+
+
+def wanted_repair(draft: Draft, own: Tensor) -> Tensor:
+    """[n]. Where the rounds would hardly change the recorded rows, most of that change is their own error."""
+    change = 255 * (draft.rows.recorded - own).narrow(1, 0, 3).square().mean((1, 2, 3)).sqrt()
+    return (_LEAST_REPAIR + (change - _SLIGHT_CHANGE).clamp(min=0)).clamp(max=1)
 
 
 def substitute(step: int, present: Sequence[int]) -> int | None:

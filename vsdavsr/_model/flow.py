@@ -34,10 +34,11 @@ class _Level(NamedTuple):
 
 
 @fused
-def _level(luma: Tensor) -> _Level:
+def _level(luma: Tensor, antialiased: bool) -> _Level:
+    """Fine, regular lines that alias in the next level move there at a false speed."""
     soft, mean = smooth(luma), smooth(luma, 2)
-    detail = luma - mean
-    return _Level(0.5 * (luma + soft) - (1 - _KEPT_MEAN) * mean, detail * detail, 0.5 * (luma + soft))
+    detail, texture = luma - mean, 0.5 * (luma + soft)
+    return _Level(texture - (1 - _KEPT_MEAN) * mean, detail * detail, soft if antialiased else texture)
 
 
 def _slopes(texture: Tensor) -> Tensor:
@@ -146,9 +147,10 @@ class Flow(nn.Module):
 
         The last two levels start with a wide search, whose outcome comes before their own.
         """
-        pyramid = [_level(torch.cat(_match_light(first, second) if self.search else [first, second]))]
+        newer = self.search is not None  # the search, these two steps and their weights came together
+        pyramid = [_level(torch.cat(_match_light(first, second) if newer else [first, second]), newer)]
         while max(pyramid[-1].soft.shape[2:]) > _COARSEST or len(pyramid) <= skipped:
-            pyramid.append(_level(F.avg_pool2d(pyramid[-1].soft, 2, ceil_mode=True)))
+            pyramid.append(_level(F.avg_pool2d(pyramid[-1].soft, 2, ceil_mode=True), newer))
         flow = pyramid[-1].soft.new_zeros(2 * len(first), 2, *pyramid[-1].soft.shape[2:])
         for depth in (len(pyramid) - 1, *range(len(pyramid) - 1, skipped - 1, -1)):
             here = pyramid[depth]

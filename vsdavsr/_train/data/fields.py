@@ -23,7 +23,7 @@ class FieldScene:
 
 
 STATES = ("clean", "disc", "tape")
-_SHARPENED = 0.2  # the share of cameras that sharpen up to the finest lines
+_SHARPENED = 0.4  # the share of cameras that sharpen up to the finest lines
 
 
 def _resample(planes: np.ndarray, old: tuple[int, int], new: tuple[int, int], shift: tuple[float, float]) -> np.ndarray:

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from .artwork import drawing, lettering
+from .artwork import drawing, facades, lettering
 from .extras import small_things, thin_overlay, ticker
 from .library import Photographs
 from .synthetic import outline
@@ -39,9 +39,21 @@ def _inverse(motion: np.ndarray, side: int) -> np.ndarray:
     return back
 
 
+def _from_fields(rng: Generator, frames: np.ndarray) -> np.ndarray:
+    """As a deinterlacer's first round leaves them: in places, every second row is only the mean of its neighbours."""
+    frames, parity = frames.copy(), rng.integers(2)
+    share = cv2.resize(rng.uniform(0.2, 1.4, (4, 4)), frames.shape[1:]).clip(0, 1)
+    for k, frame in enumerate(frames):
+        rows = slice((parity + k) % 2, None, 2)
+        frame[rows] += ((cv2.filter2D(frame, -1, np.array([[0.5], [0], [0.5]])) - frame) * share)[rows]
+    return frames
+
+
 def _spoil(rng: Generator, frames: np.ndarray) -> np.ndarray:
-    """Softness, a change of light, noise and blocks."""
-    if rng.random() < 0.3:
+    """Fields, softness, a change of light, noise and blocks."""
+    if fields := rng.random() < 0.2:
+        frames = _from_fields(rng, frames)
+    if rng.random() < (0.9 if fields else 0.25):
         radius = rng.uniform(0.4, 1.5)
         frames = np.stack([cv2.GaussianBlur(frame, (0, 0), radius) for frame in frames])
     frames = frames * min(rng.uniform(0.15, 2.5), 1)
@@ -68,7 +80,9 @@ def pair(rng: Generator, photos: Photographs, side: int) -> Pair:
     for depth in range(rng.integers(1, 6)):
         whole, speed = size + 2 * margin, min(pace * rng.lognormal(-0.3, 0.7), side / 9)
         picture = drawing(rng, whole) if rng.random() < 0.02 else photos.small(rng, whole)
-        if rng.random() < 0.25:  # as plain as a wall, a road or a ball
+        if rng.random() < 0.25:
+            picture = facades(rng, whole, photos.small)
+        elif rng.random() < 0.3:  # as plain as a wall, a road or a ball
             picture = cv2.convertScaleAbs(picture, alpha=rng.uniform(0.03, 0.3), beta=rng.uniform(0, 175))
         layer = np.dstack(
             [

@@ -19,7 +19,7 @@ from .clips import Studio
 from .damage import degrade, light_damage, quantise, visible_harm
 
 KINDS = 100  # scenes whose numbers agree modulo this are of one kind, so they can share a batch
-_RECIPE = 8  # raise it when scenes change, so that caches are not reused
+_RECIPE = 9  # raise it when scenes change, so that caches are not reused
 # The lens blur of degraded footage, at evenly spaced quantiles, in source pixels.
 _DEGRADED_BLURS = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.3, 0.4, 0.5, 0.6, 0.7, 0.7, 0.8, 1.0, 1.2, 1.5)
 _FITTED_BLURS = (0.0, 0.25, 0.35, 0.45, 0.55, 0.7, 0.85, 1.0, 1.2, 1.5, 1.8)

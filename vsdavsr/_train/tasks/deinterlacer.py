@@ -10,8 +10,8 @@ from numpy.random import Generator
 from torch import Tensor
 
 from ... import _ops as ops
-from ..._model.contrast import luma_plane
-from ..._model.deinterlacer import STEPS, Deinterlacer, hold_to_field, substitute
+from ..._model.aperture import spectrum
+from ..._model.deinterlacer import STEPS, Deinterlacer, for_flow, hold_to_field, substitute, without_beat
 from ..._model.motion import compose
 from .. import losses
 from ..data.batches import as_pictures
@@ -19,7 +19,7 @@ from ..data.fields import STATES, FieldScene, field_scene
 from ..data.scenes import Scenes
 from .base import Task, psnr
 
-_FIRST_ROUND = 0.3  # the weight of its own error: `fast` stops there, and the flow is found on it
+_FIRST_ROUND = 0.3  # the weight of its own error: `fast` stops there
 
 
 class _Outcome(NamedTuple):
@@ -55,9 +55,11 @@ class DeinterlacerTask(Task[Deinterlacer]):
         count = max(data.frames + data.frames % 2, 4)
         return scenes.other(FieldScene, number, lambda rng: field_scene(rng, scenes.studio, count, data.size))
 
-    def _run(self, network: Deinterlacer, fields: Tensor, half_chroma: Sequence[bool]) -> _Outcome:
+    def _run(self, network: Deinterlacer, fields: Tensor, scenes: Sequence[FieldScene]) -> _Outcome:
         """As the filter does it, for all the fields of a clip at once: the top ones, and then the bottom ones."""
-        clips = len(half_chroma)
+        clips, half_chroma = len(scenes), [bool(scene.half_chroma) for scene in scenes]
+        # Of whole scenes, since the filter sees far more than a crop.
+        bands = torch.stack([spectrum(as_pictures([s.fields.astype(np.float32)], 1)).mean(0) for s in scenes])
         sequence, count = fields.split(clips), len(fields) // clips
         present = [[step for step in STEPS if 0 <= t + step < count] for t in range(count)]
         steps = [[substitute(step, present[t]) or 0 for step in STEPS] for t in range(count)]
@@ -77,7 +79,7 @@ class DeinterlacerTask(Task[Deinterlacer]):
             drafts.append(network.draft(own[p], others[p], fields.new_tensor(flags), bool(p), self._dtype))
         frames = in_time_order(*(draft.rows.weave(bool(p)) for p, draft in enumerate(drafts)))
         with torch.no_grad():
-            luma = luma_plane(torch.cat(frames))
+            luma = torch.cat(in_time_order(*(for_flow(own[p], bool(p)) for p in (0, 1))))
             back, onward = (x.split(clips) for x in self._model.first_guess(luma[:-clips], luma[clips:], search=False))
 
         def flow(t: int, step: int) -> Tensor:
@@ -86,11 +88,16 @@ class DeinterlacerTask(Task[Deinterlacer]):
             near = onward[t] if step > 0 else back[t - 1]
             return near if abs(step) == 1 else compose(near, flow(t + step // 2, step // 2))
 
+        def around(t: int) -> list[Tensor]:
+            flows = [flow(t, step) for step in steps[t]]
+            return without_beat(flows) if tuple(steps[t]) == STEPS else flows
+
         results = []
         for p in (0, 1):
             with torch.no_grad():
-                flows = [torch.cat([flow(t, steps[t][k]) for t in times[p]]) for k in range(len(STEPS))]
+                flows = [torch.cat(alike) for alike in zip(*map(around, times[p]), strict=True)]
             refined = network.refine(own[p], drafts[p], gather(frames, p), flows, bool(p))
+            refined = network.correct_aperture(refined, bands.to(fields.device).repeat(len(times[p]), 1))
             results.append(
                 hold_to_field(refined, own[p], others[p][1:3], fields.new_ones(len(own[p])), bool(p)).weave(bool(p))
             )
@@ -101,7 +108,7 @@ class DeinterlacerTask(Task[Deinterlacer]):
         crop, clips = self._crop(rng), len(chosen)
         fields, frames = zip(*(_crop(scene, *crop, rng) for scene in chosen), strict=True)
         truth = as_pictures(frames, 255).to(self._device)
-        outcome = self._run(network, as_pictures(fields, 1).to(self._device), [bool(s.half_chroma) for s in chosen])
+        outcome = self._run(network, as_pictures(fields, 1).to(self._device), chosen)
         total = losses.fidelity(outcome.frames, truth, self._config.loss)
         total = total + _FIRST_ROUND * losses.fidelity(outcome.drafts, truth, self._config.loss)
         if self._config.steadiness:  # twitter is an error that changes sign from field to field
@@ -119,7 +126,7 @@ class DeinterlacerTask(Task[Deinterlacer]):
                 as_pictures([x], peak).to(self._device)
                 for x, peak in ((scene.fields.astype(np.float32), 1), (scene.frames, 255))
             )
-            outcome = self._run(network, fields, [bool(scene.half_chroma)])
+            outcome = self._run(network, fields, [scene])
             scores[STATES[scene.state]].append(psnr(outcome.frames[1:-1], truth[1:-1]))
             error = outcome.frames - truth
             scores["flicker"].append(255 * float((_follow(error[1:], outcome.onward) - error[:-1])[:, :3].abs().mean()))
