@@ -91,7 +91,8 @@ class FieldRestorer:
             FrameCache[Tensor](6),
             FrameCache[Sides[Tensor]](5),
         )
-        self._spectra, options = FrameCache[Tensor](8), setup.options
+        self._spectra = FrameCache[Tensor](8)
+        options = setup.options
         self._repair = float(options.sigma != 0) if options.repair is None else options.repair
 
     def close(self) -> None:

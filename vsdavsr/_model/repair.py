@@ -31,8 +31,8 @@ _INPUTS = 14
 _QUIET_GAIN = 3.0  # gates for quiet areas see small gradients, and would learn slowly
 _SMOOTHING_LIMIT = 1.5
 _BEYOND_NOISE = 1.5  # in sigmas: a local error of luma above this is picture, at the usual `detail`
-_FAINTEST = 0.2  # of the noise's energy: our own detail below this may be noise that the rounds left
 _FARTHEST_BEYOND = 1.2  # but at most so many code values above sigma: heavy rain raises the estimate itself
+_FAINTEST = 0.2  # of the noise's energy: our own detail below this may be noise that the rounds left
 _LEAST_NOISE = 2.0  # in code values: what rounding and bands can amount to
 
 

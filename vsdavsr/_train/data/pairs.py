@@ -40,7 +40,7 @@ def _inverse(motion: np.ndarray, side: int) -> np.ndarray:
 
 
 def _from_fields(rng: Generator, frames: np.ndarray) -> np.ndarray:
-    """As a deinterlacer's first round leaves them: in places, every second row is only the mean of its neighbours."""
+    """As a bob leaves them: in places, every second row is only the mean of its neighbours."""
     frames, parity = frames.copy(), rng.integers(2)
     share = cv2.resize(rng.uniform(0.2, 1.4, (4, 4)), frames.shape[1:]).clip(0, 1)
     for k, frame in enumerate(frames):
