@@ -81,11 +81,12 @@ Conv described(const Arrays& parts, int64_t size, int64_t stride, bool spread, c
 }
 
 void conv(Arrays parts, Array weight, Array bias, Maybe base, int64_t size, int64_t stride, bool spread, double slope,
-          Array out, int64_t target) {
+          double input_slope, Array out, int64_t target) {
   Conv a = described(parts, size, stride, spread, out);
   a.base = shaped(features(view(base)), a.out.n, a.out.c, a.out.h, a.out.w);
   a.weight = floats(weight, int64_t(a.winograd() ? kPoints : size * size) * a.inputs * a.columns);
-  a.bias = floats(bias, a.columns), a.slope = slope;
+  a.bias = floats(bias, a.columns), a.slope = slope, a.input_slope = input_slope;
+  STD_TORCH_CHECK(input_slope == 1 || a.winograd(), "only a 3x3 convolution can activate its inputs");
   ask_for_huge_pages(a.out);
   in_threads(a, a, target, block_count(a, kTiles), 2);
 }
@@ -101,7 +102,7 @@ void conv_backward(Array gradient, Arrays parts, int64_t size, int64_t stride, b
 
 STABLE_TORCH_LIBRARY_FRAGMENT(vsdavsr, m) {
   m.def("conv(Tensor[] parts, Tensor weight, Tensor bias, Tensor? base, int size, int stride, bool spread, float slope, "
-        "Tensor(a!) out, int target) -> ()");
+        "float input_slope, Tensor(a!) out, int target) -> ()");
   m.def("conv_backward(Tensor gradient, Tensor[] parts, int size, int stride, bool spread, Tensor(a!) sums, int target) -> ()");
 }
 

@@ -15,6 +15,7 @@ struct Conv {
   int size, stride;
   bool spread;  // each input pixel makes 2x2 output pixels
   float slope;  // below zero; 1 is no activation
+  float input_slope = 1;  // the same for the inputs; Winograd only
 
   bool winograd() const { return size == 3 && stride == 1; }
   // Of the grid on which the matrix product runs.

@@ -31,15 +31,20 @@ DAVSR_INLINE void gradient_transform(const V (&g)[4], V (&t)[6]) {
   t[0] = g[0], t[1] = a + b, t[2] = a - b, t[3] = c + 2.f * d, t[4] = c - 2.f * d, t[5] = g[3];
 }
 
+struct Unchanged {
+  template <class V>
+  DAVSR_INLINE V operator()(const V& v) const { return v; }
+};
+
 // Transforms a square of `From` pixels a side down and then across, and hands each result to `use(y, x, value)`.
-template <int Lanes, int From, int To, class Transform, class Use>
-DAVSR_INLINE void transform_square(const float* from, int64_t down, int64_t across, Transform transform, Use use) {
+template <int Lanes, int From, int To, class Transform, class Use, class Prepare = Unchanged>
+DAVSR_INLINE void transform_square(const float* from, int64_t down, int64_t across, Transform transform, Use use, Prepare prepare = {}) {
   Vec<Lanes> half[To][From];
   DAVSR_UNROLL
   for (int x = 0; x < From; ++x) {
     Vec<Lanes> column[From], result[To];
     DAVSR_UNROLL
-    for (int y = 0; y < From; ++y) column[y] = get<Lanes>(from + y * down + x * across);
+    for (int y = 0; y < From; ++y) column[y] = prepare(get<Lanes>(from + y * down + x * across));
     transform(column, result);
     DAVSR_UNROLL
     for (int y = 0; y < To; ++y) half[y][x] = result[y];
@@ -55,13 +60,12 @@ DAVSR_INLINE void transform_square(const float* from, int64_t down, int64_t acro
 
 // One matrix [tiles][channels] for each point. They lie an odd number of cache lines apart, so as to share no set.
 struct Spectra {
-  Spectra(int tiles, int channels)
-      : channels(channels), pitch(round_up(tiles * channels, 2 * Scratch::kLine) + Scratch::kLine), store(kPoints * pitch) {}
-  float* at(int point, int tile = 0) { return store.data() + point * pitch + tile * channels; }
+  static int64_t pitch_for(int tiles, int channels) { return round_up(tiles * channels, 2 * Scratch::kLine) + Scratch::kLine; }
+  float* at(int point, int tile = 0) { return data + point * pitch + tile * channels; }
 
-  int channels;
+  float* data;
   int64_t pitch;
-  Scratch store;
+  int channels;
 };
 
 inline int64_t tile_count(const View& v) { return int64_t(v.n) * ((v.h + 3) / 4) * ((v.w + 3) / 4); }
@@ -73,8 +77,8 @@ inline Place tile_corner(const View& v, int64_t tile) {
 }
 
 // The spectrum of the square of `Side` pixels around a tile. `spare` is room for a square that crosses the border.
-template <int Lanes, int Side, class Transform>
-DAVSR_INLINE void analyse(const View& v, Place at, Transform transform, float* spare, Spectra& spectra, int tile) {
+template <int Lanes, int Side, class Transform, class Prepare = Unchanged>
+DAVSR_INLINE void analyse(const View& v, Place at, Transform transform, float* spare, Spectra& spectra, int tile, Prepare prepare = {}) {
   const int top = at.y - (Side - 4) / 2, left = at.x - (Side - 4) / 2, channels = spectra.channels;
   const float* from = spare;
   int64_t down = Side * channels, across = channels;
@@ -87,7 +91,7 @@ DAVSR_INLINE void analyse(const View& v, Place at, Transform transform, float* s
   for (int c = 0; c < channels; c += Lanes) {
     float* to = spectra.at(0, tile) + c;
     transform_square<Lanes, Side, 6>(from + c, down, across, transform,
-                                     [&](int y, int x, const Vec<Lanes>& value) { put<Lanes>(to + (6 * y + x) * pitch, value); });
+                                     [&](int y, int x, const Vec<Lanes>& value) { put<Lanes>(to + (6 * y + x) * pitch, value); }, prepare);
   }
 }
 
@@ -133,19 +137,30 @@ DAVSR_INLINE void prefetch_share(const View& v, Place at, int top, int point) {
 template <int Lanes>
 DAVSR_INLINE void winograd(const Conv& a, int64_t begin, int64_t end) {
   using V = Vec<Lanes>;
-  Spectra inputs(kTiles, a.inputs), outputs(kTiles, a.columns);
-  Scratch spare(kPoints * std::max(a.inputs, a.columns));
+  const int widest = std::max(a.inputs, a.columns), most = std::min<int64_t>(kTiles, tile_count(a.out));
+  const int64_t pitch = Spectra::pitch_for(round_up(most, 4), widest);
+  Scratch store((kPoints + 1) * pitch), spare(kPoints * widest);
+  // Each product overwrites the inputs of the one before, which are still in the first-level cache.
+  Spectra inputs{store.data() + pitch, pitch, a.inputs}, outputs{store.data(), pitch, a.columns};
   for (int64_t block = begin; block < end; ++block) {
     const int64_t first = block * kTiles;
     const int count = std::min<int64_t>(kTiles, tile_count(a.out) - first);
     for (int tile = 0; tile < count; ++tile) {
-      analyse<Lanes, 6>(a.parts[0], tile_corner(a.out, first + tile), [](const V(&d)[6], V(&t)[6]) { input_transform(d, t); },
-                        spare.data(), inputs, tile);
+      const auto transform = [](const V(&d)[6], V(&t)[6]) { input_transform(d, t); };
+      const Place at = tile_corner(a.out, first + tile);
+      if (a.input_slope == 1) {
+        analyse<Lanes, 6>(a.parts[0], at, transform, spare.data(), inputs, tile);
+      } else {
+        analyse<Lanes, 6>(a.parts[0], at, transform, spare.data(), inputs, tile,
+                          [slope = a.input_slope](const V& v) DAVSR_LAMBDA { return leaky<Lanes>(v, slope); });
+      }
     }
     const Place here = tile_corner(a.out, first), next = tile_corner(a.out, first + kTiles);
     for (int point = 0; point < kPoints; ++point) {
-      prefetch_share(a.parts[0], next, 1, point), prefetch_share(a.out, here, 0, point);
-      if (a.base.data) prefetch_share(a.base, here, 0, point);
+      if (count == kTiles) {
+        prefetch_share(a.parts[0], next, 1, point), prefetch_share(a.out, here, 0, point);
+        if (a.base.data) prefetch_share(a.base, here, 0, point);
+      }
       const float* weight = a.weight + int64_t(point) * a.inputs * a.columns;
       const Segment tiles{inputs.at(point), a.inputs, 1, a.inputs};
       multiply<Lanes>({&tiles, 1, weight, round_up(count, 4), a.columns}, Into<Lanes>{outputs.at(point), a.columns});
@@ -157,7 +172,9 @@ DAVSR_INLINE void winograd(const Conv& a, int64_t begin, int64_t end) {
 template <int Lanes>
 DAVSR_INLINE void winograd_backward(const Conv& a, int64_t begin, int64_t end, float* sums) {
   using V = Vec<Lanes>;
-  Spectra inputs(kTilesBackward, a.inputs), gradients(kTilesBackward, a.columns);
+  const int64_t pitch = Spectra::pitch_for(kTilesBackward, std::max(a.inputs, a.columns));
+  Scratch store(2 * kPoints * pitch);
+  Spectra inputs{store.data(), pitch, a.inputs}, gradients{store.data() + kPoints * pitch, pitch, a.columns};
   Scratch spare(kPoints * a.inputs), spare_gradient(16 * a.columns);
   const int64_t size = int64_t(a.inputs) * a.columns;
   for (int64_t block = begin; block < end; ++block) {

@@ -53,6 +53,14 @@ def test_a_centred_stride(vector_level, size):
     torch.testing.assert_close(ours, convolution.reference(*arguments), atol=1e-4, rtol=0)
 
 
+@sizes
+def test_inputs_can_be_activated_on_the_way_in(vector_level, size):
+    (x,), weight, bias, form, _ = problem(Form(3), [16], 16, size, False)
+    ours = convolution.run([x], convolution.pack(weight, bias, form), form, x, input_slope=0.1)
+    theirs = convolution.reference([torch.nn.functional.leaky_relu(x, 0.1)], weight, bias, form, x)
+    torch.testing.assert_close(ours, theirs, atol=2e-4, rtol=0)
+
+
 def test_weights_that_do_not_fit_are_refused():
     parts, weight, bias, form, _ = problem(Form(1), [8], 8, (4, 4), False)
     with pytest.raises(RuntimeError, match="floats"):

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from .._ops import Form, convolution, onednn, pool, tiled_convolution
+from .._ops import Form, convolution, onednn, tiled_convolution
 
 LEAK = 0.1  # the slope of every activation below zero
 RESIDUAL_GAIN = 0.3  # a new branch starts small beside what it adds to, which keeps a deep stack stable
@@ -61,6 +61,15 @@ class Conv(nn.Conv2d):
             return onednn.run(parts, packed, self.form, base)
         return convolution.reference(parts, self.weight, self.bias, self.form, base)
 
+    def residual(self, x: Tensor) -> Tensor:
+        """x + self(leaky(x)). It may overwrite x."""
+        if torch.is_grad_enabled():
+            return self(F.leaky_relu(x, LEAK), base=x)
+        if convolution.is_native([x], self.form):
+            packed = self._packed_weights(None, convolution.pack, self.weight, self.bias, self.form)
+            return convolution.run([x], packed, self.form, x, input_slope=LEAK)
+        return self(F.leaky_relu(x, LEAK), base=x, inplace=True)
+
     def _packed_weights(self, purpose: Hashable, pack: Any, *arguments: Any) -> Any:
         """The weights in a kernel's own layout, packed again only when they change."""
         key = purpose, self.weight._version
@@ -78,12 +87,6 @@ class ResidualBlock(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         """It may overwrite x."""
         return self.second(self.first(x), base=x, inplace=True)
-
-
-def activate(x: Tensor) -> Tensor:
-    if torch.is_grad_enabled():
-        return F.leaky_relu(x, LEAK)
-    return torch.ops.aten.leaky_relu.out(x, LEAK, out=pool.blank(x, x.shape, interleaved=True))
 
 
 def blocks(channels: int, count: int) -> nn.Sequential:

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from .. import _ops as ops
 from .._ops import fused, pool, to_features, to_planes
 from .architecture import Architecture
-from .layers import RESIDUAL_GAIN, Conv, HalfSize, activate, blocks, channel_sum, each, sigmoid
+from .layers import RESIDUAL_GAIN, Conv, HalfSize, blocks, channel_sum, each, sigmoid
 from .motion import neighbour_mask, rates_of, steer_velocity, streak_features
 from .repair import Repair
 from .state import Conditioning, DataStep, Estimate, Propagated, Proposal, Sides
@@ -146,8 +146,7 @@ class RVE(nn.Module):
         hidden = z.hidden
         if hidden is None:
             hidden = cells.new_zeros(1, self.widen.in_channels, 1, 1).expand(len(cells), -1, *cells.shape[2:])
-        extracted = self.extract(hidden, conditioning.features, conditions, cells)
-        features = self.widen(activate(extracted), base=extracted, inplace=True)
+        features = self.widen.residual(self.extract(hidden, conditioning.features, conditions, cells))
         return Proposal(Estimate(z.picture, z.flows, z.velocity, features), step.correction, beta, self.carry(features))
 
     def enhance(self, here: Proposal, others: Sides[Sequence[Propagated]], conditioning: Conditioning) -> Estimate:

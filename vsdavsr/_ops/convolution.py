@@ -105,12 +105,17 @@ def _features(x: Tensor) -> Tensor:
 
 
 def run(
-    parts: Sequence[Tensor], packed: Packed, form: Form, base: Tensor | None = None, out: Tensor | None = None
+    parts: Sequence[Tensor],
+    packed: Packed,
+    form: Form,
+    base: Tensor | None = None,
+    out: Tensor | None = None,
+    input_slope: float = 1.0,
 ) -> Tensor:
-    """`reference`, without gradients. `out` may be `base` itself."""
+    """`reference`, without gradients. `out` may be `base` itself. A 3x3 form can activate its inputs first."""
     base = None if base is None else _features(base)
     out = _blank(parts[0], packed.outputs, result_size(parts, form, base)) if out is None else _features(out)
-    geometry = form.size, form.stride, form.spread, form.slope
+    geometry = form.size, form.stride, form.spread, form.slope, input_slope
     _ops.conv(list(map(_features, parts)), packed.weight, packed.bias, base, *geometry, out, kernels().level)
     return out
 
