@@ -53,6 +53,8 @@ class Region:
         return rows, slice(int(self.left * across), int((self.left + self.width) * across))
 
     def crop(self, x: Tensor, scale: int = 1) -> Tensor:
+        if not (self.top or self.left) and x.shape[2:] == (self.height * scale, self.width * scale):
+            return x
         return x.narrow(2, self.top * scale, self.height * scale).narrow(3, self.left * scale, self.width * scale)
 
     def reduced_size(self, factor: int) -> tuple[int, int]:

@@ -56,6 +56,7 @@ class Feed[E: Engine](ABC):
         weakref.finalize(self, engine.close).atexit = False
         self._held: dict[int, Held] = {}
         self._guides: dict[int, Frame] = {}
+        self._ready: dict[int, list[tuple[dict[int, Held], dict[int, Frame]]]] = {}  # for each request of a frame
         self._lock, self._guess_logged = threading.Lock(), False
         self._falls_back = falls_back.get()
 
@@ -68,13 +69,17 @@ class Feed[E: Engine](ABC):
 
     def output(self) -> vs.VideoNode:
         clips = [self._clip] if self._guide is None else [self._clip, self._guide]
-        return limit_cache(self._blank.std.FrameEval(reported(partial(self._request, {}), "STVSR: "), clip_src=clips))
+        # Making a node for each frame is slow. But a node makes one frame at a time, so a few take turns.
+        deliver, modify = reported(self._deliver_ready, "STVSR: "), self._blank.std.ModifyFrame
+        outlets = [_uncached(modify(self._blank, deliver)) for _ in range(self._core.num_threads + _SPARE_FRAMES)]
+        request = reported(partial(self._request, outlets, {}), "STVSR: ")
+        return limit_cache(self._blank.std.FrameEval(request, clip_src=clips))
 
     def _at(self, clip: vs.VideoNode, numbers: list[int], n: int) -> list[vs.VideoNode]:
         """Clips whose frame n is each of these."""
         return [clip[i].std.Loop(self._blank.num_frames) if n else clip[i] for i in numbers]
 
-    def _request(self, held: dict[int, Held], n: int) -> vs.VideoNode:
+    def _request(self, outlets: list[vs.VideoNode], held: dict[int, Held], n: int) -> vs.VideoNode:
         """A clip whose frame n is ours, and whose inputs are frames that we lack. So nothing blocks.
 
         Only the source's frames tell whether more of them are needed, and which of the guide's. So it asks in stages.
@@ -84,28 +89,39 @@ class Feed[E: Engine](ABC):
             with self._lock:
                 held = {i: self._held[i] for i in needed if i in self._held} | held
             if lacking := [i for i in needed if i not in held]:
-                receive = reported(partial(self._receive, held, lacking), "STVSR: ")
+                receive = reported(partial(self._receive, outlets, held, lacking), "STVSR: ")
                 return _uncached(self._blank.std.FrameEval(receive, self._at(self._clip, lacking, n)))
             if not any(held[i].frame.missing for i in needed):
                 break
         wanted = [] if self._guide is None else self._guide_frames(n, held)
         with self._lock:
             guides = {i: self._guides[i] for i in wanted if i in self._guides}
-        lacking = [i for i in wanted if i not in guides]
+            if not (lacking := [i for i in wanted if i not in guides]):
+                self._ready.setdefault(n, []).append((held, guides))
+                return outlets[n % len(outlets)]
         deliver = reported(partial(self._deliver, held, guides, lacking), "STVSR: ")
         return _uncached(self._blank.std.ModifyFrame([self._blank, *self._at(self._guide, lacking, n)], deliver))
 
-    def _receive(self, held: dict[int, Held], lacking: list[int], n: int, f: Any) -> vs.VideoNode:
+    def _receive(
+        self, outlets: list[vs.VideoNode], held: dict[int, Held], lacking: list[int], n: int, f: Any
+    ) -> vs.VideoNode:
         held = held | {
             i: self._read(i, frame) for i, frame in zip(lacking, f if isinstance(f, list) else [f], strict=True)
         }
         with self._lock:
             self._held = self._near(self._held, held)
-        return self._request(held, n)
+        return self._request(outlets, held, n)
 
     def _near[T](self, kept: dict[int, T], used: dict[int, T]) -> dict[int, T]:
         near = range(min(used) - _SPARE_FRAMES, max(used) + 1 + max(_SPARE_FRAMES, self._core.num_threads))
         return {i: frame for i, frame in kept.items() if i in near} | used
+
+    def _deliver_ready(self, n: int, f: vs.VideoFrame) -> vs.VideoFrame:
+        with self._lock:
+            held, guides = self._ready[n].pop()
+            if not self._ready[n]:
+                del self._ready[n]
+        return self._deliver(held, guides, [], n, f)
 
     def _deliver(
         self, held: dict[int, Held], guides: dict[int, Frame], lacking: list[int], n: int, f: Any
