@@ -134,10 +134,12 @@ def automatic_tile(clip: vs.VideoNode, options: Options, memory_share: float) ->
     return automatic_tile(clip, _choose_device(options), memory_share)
 
 
-def restore_clip(clip: vs.VideoNode, options: Options, guide: vs.VideoNode | None = None) -> vs.VideoNode:
+def restore_clip(
+    clip: vs.VideoNode, options: Options, guide: vs.VideoNode | None = None, from_fields: bool = False
+) -> vs.VideoNode:
     from ._filter.node import make_filter
 
-    return make_filter(clip, _choose_device(options), guide)
+    return make_filter(clip, _choose_device(options), guide, from_fields=from_fields)
 
 
 def deinterlace_clip(clip: vs.VideoNode, options: Options) -> vs.VideoNode:

@@ -58,6 +58,7 @@ class Shot:
     whole: tuple[bool, bool] = (True, True)  # whether it starts, and ends, where that file's picture does
     pace: Fraction = Fraction(1)  # its frames for each frame that the model reads
     interlaced: bool = False  # by its flags
+    from_fields: bool = False  # each frame was a field, and is still to be restored
     scan: Callable[[], Scan] | None = None  # surveys the pictures as they were read, unless Read has dealt with fields
     premultiplied: bool | None = None  # whether colour is multiplied by alpha; None if nobody says
     source_alpha: vs.VideoNode | None = None  # as it was read: cheap to look through, unlike `alpha`

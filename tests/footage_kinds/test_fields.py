@@ -83,10 +83,12 @@ def test_bottom_field_first_moves_forwards_whatever_the_flags_say(options, warne
     assert ("the motion shows bottom field first" in said) == warned
 
 
-@pytest.mark.parametrize("arguments", [{}, {"sigma": 0}], ids=["estimated", "clean"])
+@pytest.mark.parametrize(
+    "arguments", [{}, {"sigma": 0}, {"model": "default", "scale": 2}], ids=["estimated", "clean", "enlarged"]
+)
 def test_the_flag_gives_the_pixels_of_the_filters_argument(davsr, arguments):
     write("a.mkv", weave(pictures(range(0, 12, 2), (48, 32))), flagged("tff"))
-    arguments |= {"model": "fast", "scale": 1, "fps_factor": 1}
+    arguments = {"model": "fast", "scale": 1, "fps_factor": 1} | arguments
     flags = (f"--{name.replace('_', '-')}={value}" for name, value in arguments.items())
     davsr("run", "a.mkv", "b.mkv", "--deinterlace", "--codec", "ffv1", *flags)
     wanted = core.davsr.STVSR(read("a.mkv"), deinterlace=True, **arguments)

@@ -91,7 +91,7 @@ class FieldRestorer:
             FrameCache[Tensor](6),
             FrameCache[Sides[Tensor]](5),
         )
-        self._spectra = FrameCache[Tensor](8)
+        self._spectra, self._bobs = FrameCache[Tensor](8), FrameCache[Tensor](2)
         options = setup.options
         self._repair = float(options.sigma != 0) if options.repair is None else options.repair
 
@@ -154,11 +154,12 @@ class FieldRestorer:
         return self._frames.get(lambda k: self._draft(k).rows.weave(self._is_bottom(k)), k)
 
     def _flow(self, k: int, step: int) -> Tensor:
+        def bob(j: int) -> Tensor:
+            return for_flow(self._picture(j, 0), self._is_bottom(j))
+
         def find(k: int) -> Sides[Tensor]:
-            planes = (for_flow(self._picture(j, 0), self._is_bottom(j)) for j in (k, k + 1))
-            return self.setup.model.first_guess(
-                next(planes), next(planes), self.setup.strategy.motion.skipped_levels, search=False
-            )
+            first, second = (self._bobs.get(bob, j) for j in (k, k + 1))
+            return self.setup.model.first_guess(first, second, self.setup.strategy.motion.skipped_levels, search=False)
 
         if not step:
             return torch.zeros(1, 2, self._whole.height, self._whole.width, device=self.setup.device)

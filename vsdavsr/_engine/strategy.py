@@ -21,6 +21,8 @@ _OWN_PROBE_FLOW_ABOVE = 3 * 288 * 512  # finding flow for the probe alone then k
 _KEPT_WHOLE, _KEPT_WHOLE_IF_COMPACT = 1024 * 576, 1920 * 1088  # such a frame may take all usable memory to avoid tiles
 _WORTH_COLLECTING = 20_000  # the memory of a dropped filter is then worth a run of the garbage collector
 
+_ROUNDS_FOR_FIELDS = 2  # the deinterlacer has gathered from the neighbours already, so a third adds under 0.1 dB
+
 Path = Literal["unrolled", "interpolated", "ensemble", "adaptive"]
 
 
@@ -70,6 +72,12 @@ def _reduction(model: Model, pixels: int) -> int:
     return 2 ** sum(pixels >= n for n in _REDUCED_FROM)
 
 
+def _rounds(model: Model, options: Options) -> int:
+    usual = model.config.usual_rounds or model.config.rounds
+    usual = min(usual, _ROUNDS_FOR_FIELDS) if options.deinterlace and model.deinterlacer else usual
+    return options.iterations or max(usual, int(options.show[1:]) if options.show[0] in "xz" else 0)
+
+
 def choose(model: Model, options: Options, width: int, height: int, scale: int, device: torch.device) -> Strategy:
     """For a source of this size, and an output of `scale` times that."""
     config, compat, pixels = model.config, model.config.compat, width * height
@@ -97,7 +105,7 @@ def choose(model: Model, options: Options, width: int, height: int, scale: int, 
         # With no new frames either, restoring is all that can have been asked for. But a large frame's faults are
         # smaller on a screen, and its rounds take far longer.
         restores_slight_faults=options.fps_factor == 1 and not large,
-        rounds=options.iterations or config.rounds,
+        rounds=_rounds(model, options),
         temporal_radius=1 if large or path == "interpolated" else radius,
         half_steps=large or (compact and pixels * config.rounds * radius > _HALF_PRECISION_ABOVE),
         half_pictures=large,

@@ -97,12 +97,20 @@ def _wrap(clip: vs.VideoNode, margin: int) -> vs.VideoNode:
 
 
 def make_filter(
-    clip: vs.VideoNode, options: Options, guide: vs.VideoNode | None = None, strategy: Strategy | None = None
+    clip: vs.VideoNode,
+    options: Options,
+    guide: vs.VideoNode | None = None,
+    strategy: Strategy | None = None,
+    from_fields: bool = False,
 ) -> vs.VideoNode:
-    """The filter. A `strategy` takes the place of the one that it would choose."""
+    """The filter. A `strategy` takes the place of the one that it would choose.
+
+    A clip `from_fields` has been deinterlaced already, and is restored as `deinterlace` would restore it.
+    """
     clip = frames.in_host_memory(clip)
     check_format(clip, "clip")
     clip = deinterlace(clip, options) if options.deinterlace else clip
+    options = options.model_copy(update={"deinterlace": True}) if from_fields else options
     if options.guide:
         assert guide is not None
         _check_guide(guide := frames.in_host_memory(guide), clip, options)

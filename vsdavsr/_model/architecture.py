@@ -48,6 +48,7 @@ class Architecture(BaseModel):
     moments: Literal[2, 4, 6] = 6  # at which FDT samples an exposure
     tail_halved: bool = False  # the head finds its paths at half the source's size
     # And these need format 3.
+    usual_rounds: Annotated[int, Field(ge=1)] | None = None  # those that run unless `iterations` is given; None is all
     flow_search: bool = False  # flow also searches widely for small, quick things
     splatting: bool = False  # the interpolator has the head of splat_head.py
     field_rounds: Literal[1, 2] = 2  # the second follows the motion
@@ -77,6 +78,8 @@ class Architecture(BaseModel):
             raise ValueError(f"{later[0]} needs a later format than {self.format}")
         if not (self.motion_channels or self.compat.holds_all_networks):
             raise ValueError(f"a motion_channels of 0 needs a later format than {self.format}")
+        if (self.usual_rounds or 0) > self.rounds:
+            raise ValueError("usual_rounds cannot be more than rounds")
         if self.finish_blocks and not self.repair_blocks:
             raise ValueError("finish_blocks needs repair_blocks")
         if self.tail_halved and self.detail_scale != 2:

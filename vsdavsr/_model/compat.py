@@ -24,7 +24,7 @@ class Format:
     keeps_texture: bool  # what noise cannot explain comes back in the closing data step, and low `detail` repairs less
 
 
-_SINCE_3 = frozenset({"field_channels", "field_rounds", "flow_search", "splatting"})
+_SINCE_3 = frozenset({"field_channels", "field_rounds", "flow_search", "splatting", "usual_rounds"})
 FORMATS = {
     1: Format(
         holds_all_networks=False,

@@ -16,7 +16,7 @@ def as_progressive(shot: Shot) -> Shot:
 
 def in_field_time(doubled: Shot) -> Shot:
     """For a shot whose clips have come to have a frame for each field."""
-    fields = replace(as_progressive(doubled), clock=lambda position: doubled.clock(position / 2))
+    fields = replace(as_progressive(doubled), clock=lambda position: doubled.clock(position / 2), from_fields=True)
     return fields if fields.clip.fps else fields.each(lambda clip: with_clock(clip, fields.clock))
 
 

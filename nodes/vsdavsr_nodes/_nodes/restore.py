@@ -72,9 +72,10 @@ def restore_shot(shot: Shot, options: Options, context: Context, square_pixels: 
 
 def _run_filter(shot: Shot, options: Options, context: Context, guide: Shot | None) -> Shot:
     options = resolve_options(shot, options, context)
-    clip = restore_clip(shot.clip_with_alpha(), options, None if guide is None else align_guide(guide, shot))
+    aligned = None if guide is None else align_guide(guide, shot)
+    clip = restore_clip(shot.clip_with_alpha(), options, aligned, shot.from_fields)
     context.note_pass(shot, options, clip)
-    colour = shot.colour
+    shot, colour = replace(shot, from_fields=False), shot.colour
     if options.matrix and clip.format.color_family == vs.YUV:
         colour = replace(colour, matrix=MATRICES[options.matrix])
     if options.times:

@@ -49,7 +49,7 @@ def _time_piece(work: Pass, clip: vs.VideoNode, count: int) -> float:
         zoom = max(work.result.width / source.width, work.result.height / source.height)
         knobs = options.model_dump(exclude={"times", "fps_num", "fps_den", "width", "height", "guide", "loop", "show"})
         knobs |= {"fps_factor": factor, "scale": options.scale or min(math.ceil(zoom), MAX_SCALE), "tile": 0}
-        result = restore_clip(clip, Options(**knobs))
+        result = restore_clip(clip, Options(**knobs), from_fields=work.source.from_fields)
     first, made = math.ceil(_REACH * factor), math.ceil(count * factor)
     result.get_frame(first)
     start = time.monotonic()
