@@ -44,7 +44,7 @@ def apply(application: QApplication) -> None:
     # Fusion outlines a switch with a darker shade of this role, which would not show on our dark grey.
     palette.setColor(role.Window, FAINT.lighter(125))
     for switch in ("QCheckBox", "QRadioButton"):
-        application.setPalette(palette, switch)  # type: ignore[arg-type]
+        application.setPalette(palette, switch)  # type: ignore[arg-type, unused-ignore]
     font = application.font()
     font.setPixelSize(_FONT_PIXELS)
     application.setFont(font)
