@@ -77,7 +77,7 @@ def test_a_frozen_picture_stays_so_to_the_ends_of_its_shot(model, tmp_path):
 def test_blocks_go_from_a_smooth_area(model, tmp_path):
     truth = np.array([cv2.GaussianBlur(view(0.7 * i, scale=2), (0, 0), 12) for i in range(5)])
     ours, plain = both_ways(coded(filmed(truth, 2), tmp_path, ("mpeg4", "-qmin", 14, "-qmax", 14)), model=model)
-    assert slope(ours - truth) < 0.7 * slope(plain - truth)
+    assert slope(ours - truth) < {"default": 0.7, "fast": 0.75}[model] * slope(plain - truth)
 
 
 @models

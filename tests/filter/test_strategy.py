@@ -54,6 +54,25 @@ def test_the_paths_of_the_shipped_weights(arguments, path):
     assert [(one.path, one.adaptive_motion.reduction) for one in found] == [(path, 1), (path, 2), (path, 3)]
 
 
+@pytest.mark.parametrize(
+    ("model", "arguments", "rounds"),
+    [
+        ("default", {}, 3),
+        ("default", {"deinterlace": True}, 2),
+        ("default", {"deinterlace": True, "iterations": 3}, 3),
+        ("default", {"deinterlace": True, "show": "x3"}, 3),
+        ("fast", {}, 1),
+        ("fast", {"iterations": 2}, 2),
+        ("fast", {"show": "z2"}, 2),
+        (str(ROOT / "tests/stored/format-2/fast.safetensors"), {}, 2),
+        (str(ROOT / "tests/stored/format-2/default.safetensors"), {"deinterlace": True}, 3),
+    ],
+    ids=lambda value: str(value)[-28:],
+)
+def test_rounds(model, arguments, rounds):
+    assert choose(load_model(model), Options(**arguments), 64, 64, 2, torch.device("cpu")).rounds == rounds
+
+
 def test_fast_searches_widely_only_for_the_interpolator():
     found = [
         choose(load_model(name), Options(), 64, 64, scale, torch.device("cpu"))

@@ -49,7 +49,7 @@ def test_the_rounds(name):
     model, clip = load_model(name), dim_pan()
     detail = {"detail": 0.8} if model.config.format > 1 else {}
     given = {"shutter": 180, "sigma": 3, "blur": 0.5, "align": "start", "precision": "fp32", "device": "cpu"}
-    frames = video(core.davsr.STVSR(clip, 2, 2, model=name, **given, **detail))
+    frames = video(core.davsr.STVSR(clip, 2, 2, model=name, iterations=model.config.rounds, **given, **detail))
     batch = as_batch(model, clip, params_of(0.5, 3.0, 0.8, 2, 0.5))
     outcome = objective.run_restorer(model.restorer, batch, torch.float32, model.config.rounds)
     assert outcome.anchors.requires_grad

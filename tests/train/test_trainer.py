@@ -20,7 +20,7 @@ from vsdavsr._train.data.batches import _within_reach, collate
 from vsdavsr._train.data.damage import visible_harm
 from vsdavsr._train.data.library import Photographs
 from vsdavsr._train.data.scenes import Kind, Scenes
-from vsdavsr._train.losses import _blotches, _raggedness, _slopes, census, squared_error
+from vsdavsr._train.losses import _blotches, _raggedness, _slopes, census, melting, squared_error, tearing
 from vsdavsr._train.perceptual import PerceptualLoss
 from vsdavsr._train.tasks.base import merit
 from vsdavsr._train.warm_start import grow_model
@@ -177,6 +177,17 @@ def test_straightness_charges_for_a_wavy_edge_and_not_for_a_soft_one():
     edges = 2 * (x - 24), 2 * (x - 24 + y.sin()), (x - 24) / 2
     true, wavy, soft = (_slopes(edge.sigmoid().expand(1, 4, -1, -1), 2) for edge in edges)
     assert _raggedness(wavy, true) > 10 * _raggedness(soft, true)
+
+
+def test_specks_tear_and_ghosts_melt_but_a_whole_edge_may_be_misplaced():
+    def edge(place):
+        return (torch.arange(32) > place).float().expand(1, 4, 32, 32).contiguous()
+
+    truth, specked, ghost = edge(16), edge(16), (edge(10) + edge(22)) / 2
+    specked[..., 5::8, 5] = 1
+    assert tearing(edge(18), truth) == melting(edge(18), truth) == melting(specked, truth) == 0
+    assert tearing(specked, truth) > 0.005
+    assert melting(ghost, truth) > 0.02
 
 
 def test_blotches_are_errors_of_colour_and_not_of_brightness():

@@ -33,18 +33,22 @@ def _input_features(
 
 
 class _Motion(NamedTuple):
-    flows: Tensor  # both as in Anchor
+    flows: Tensor  # all three as in Anchor
     velocity: Tensor
+    change: Tensor
 
 
 @fused
-def _motion(learned: Tensor, before: Tensor, after: Tensor, present: Tensor, rates: Tensor) -> _Motion:
+def _motion(learned: Tensor, before: Tensor, after: Tensor, present: Tensor, rates: Tensor, *lumas: Tensor) -> _Motion:
+    """`lumas` are those of the frame, and of its neighbours."""
+    changes = (torch.cat(lumas[1:], 1) - lumas[0]).abs() * present
+    change = changes.narrow(1, 0, 1).maximum(changes.narrow(1, 1, 1))
     steering, steps = to_planes(learned).clamp(-GATE_LIMIT, GATE_LIMIT).split([_STEERING, _STEPS], 1)
     before, after = (
         (flow + step * squash(2 * flow.detach().abs() + 0.2)) * there
         for flow, step, there in zip((before, after), steps.split(2, 1), present.split(1, 1), strict=True)
     )
-    return _Motion(torch.cat([before, after], 1), steer_velocity(before, after, rates, steering))
+    return _Motion(torch.cat([before, after], 1), steer_velocity(before, after, rates, steering), change)
 
 
 class Interpolator(nn.Module):
@@ -75,6 +79,7 @@ class Interpolator(nn.Module):
             _input_features(dtype, source.planes, source.contrast, source.gain, present, speeds, *sides)
         )
         features, gates = learned.split([FEATURES, _STEERING + _STEPS], 1)
-        motion = _motion(gates, flows_to.before.flow, flows_to.after.flow, present, speeds)
+        lumas = (x.luma for x in (source, *others))
+        motion = _motion(gates, flows_to.before.flow, flows_to.after.flow, present, speeds, *lumas)
         features = features.contiguous(memory_format=torch.channels_last)
-        return Anchor(picture, source.planes, source.gain, motion.flows, motion.velocity, features)
+        return Anchor(picture, source.planes, source.gain, motion.flows, motion.velocity, features, motion.change)

@@ -151,6 +151,7 @@ class Anchor:
     flows: Tensor  # map [n, 4, h, w]: to the frame before, then to the frame after
     velocity: Tensor  # as in Estimate
     features: Tensor  # features [n, 8, h, w]
+    change: Tensor | None = None  # map [n, 1, h, w], of an interpolator: the most that luma differs in a neighbour
 
 
 def map_tensors[T](function: Callable[[Tensor], Tensor], item: T) -> T:

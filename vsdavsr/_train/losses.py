@@ -134,6 +134,18 @@ def census(result: Tensor, truth: Tensor) -> Tensor:
     return total / len(_CENSUS_STEPS)
 
 
+def tearing(result: Tensor, truth: Tensor) -> Tensor:
+    """The slope that the truth has nowhere near: specks, and torn edges. A whole edge in the wrong place is free."""
+    ours, true = (_size(_slopes(picture, 1)) for picture in (result, truth))
+    return (ours - F.max_pool2d(true, 5, 1, 2) - _NEGLIGIBLE).relu().mean()
+
+
+def melting(result: Tensor, truth: Tensor) -> Tensor:
+    """The slope of the truth's edges that the result has nowhere near, as in a ghost or a smear."""
+    ours, true = (_size(_slopes(picture, 1)) for picture in (result, truth))
+    return (true - F.max_pool2d(ours, 7, 1, 3) - _SMOOTH).relu().mean()
+
+
 def flicker(outcome: Outcome, batch: Batch) -> Tensor:
     """How much the error changes from frame to frame, along the motion. By pixel, so that still areas count fully."""
     error, flow = outcome.anchors - batch.anchors, outcome.refined.detach()

@@ -15,7 +15,7 @@ from .._model.estimator1 import Estimator1
 from .._model.weights import Model, Stored, load_estimator, load_model, new_model
 from .config import Config
 
-_FREE = {"rounds", "data_step", "flow", "detail_scale", "moments", "tail_halved", "field_rounds"}
+_FREE = {"rounds", "data_step", "flow", "detail_scale", "moments", "tail_halved", "field_rounds", "usual_rounds"}
 _FREE |= set().union(*PART_SETTINGS.values())
 _DEPTHS = {"branch_blocks", "trunk_blocks", "coarse_blocks", "tail_blocks", "repair_blocks", "finish_blocks"}
 _ONE_WAY = {("shared", False), ("format", 2), ("format", 3), ("motion_channels", 0)}

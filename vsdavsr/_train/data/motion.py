@@ -50,12 +50,17 @@ def motion_scene(rng: Generator, studio: Studio, side: int, first_guess: Flows) 
     return MotionScene(frames, flows.half().cpu().numpy(), np.array(time, np.float32), np.array(filmed))
 
 
+def unevenness(flow: np.ndarray) -> float:
+    """Of a flow [h, w, 2]: how differently its parts move."""
+    return float(flow[::4, ::4].astype(np.float32).std((0, 1)).sum())
+
+
 def crop_motion(scene: MotionScene, side: int, rng: Generator) -> MotionScene:
     """Of a few places, mostly the one where the motion is least even; turned at random."""
     side = min(side, len(scene.frames[0]))
     corners = rng.integers(len(scene.frames[0]) - side + 1, size=(2, 2))
     areas = [(slice(top, top + side), slice(left, left + side)) for top, left in corners]
-    area = max(areas, key=lambda area: scene.flows[1, 1, *area][::4, ::4].astype(np.float32).std((0, 1)).sum())
+    area = max(areas, key=lambda area: unevenness(scene.flows[1, 1, *area]))
     frames, flows, time = scene.frames[:, *area], scene.flows[:, :, *area].astype(np.float32), scene.time
     for axis, signs in ((1, [1, -1]), (2, [-1, 1])):
         if rng.random() < 0.5:

@@ -1,6 +1,7 @@
 model:
-  format: 2
+  format: 3
   rounds: 2
+  usual_rounds: 1
   shared: false
   detail_scale: 2
   order: 1
@@ -27,5 +28,5 @@ cleanness: 1.5
 steadiness: 2.5
 average: 200
 rate: 3.0e-3
-fewer_rounds: 0.06
+fewer_rounds: 0.85
 validation_scenes: 100

@@ -19,11 +19,11 @@ from ..._model.splat_head import SplatHead, guess_errors
 from ..._model.state import Sides, map_tensors
 from .. import losses
 from ..data.batches import as_pictures
-from ..data.motion import MotionScene, crop_motion, motion_scene
+from ..data.motion import MotionScene, crop_motion, motion_scene, unevenness
 from ..data.scenes import Scenes
 from .base import Task, psnr
 
-_CHOICE = 1.0  # the weight of the error that the choice among guesses is expected to make
+_CHOICE = 0.6  # the weight of the error that the choice among guesses is expected to make
 _ENLARGED = 0.15  # the share of steps that find motion at half size, as for large frames
 _COARSE = 0.15  # and of scenes whose flow skips a level, as with `fast`
 _SHOT_ENDS = 0.08  # and of anchor frames with nothing beyond them
@@ -78,10 +78,16 @@ class SplattingTask(Task[Interpolator]):
 
     def loss(self, network: Interpolator, scenes: Scenes, rng: Generator) -> Tensor:
         scale, side = 1 + (rng.random() < _ENLARGED), self._crop(rng)[1]
-        numbers = rng.integers(self._config.scenes, size=self._config.batch).tolist()
+        numbers = rng.integers(self._config.scenes, size=self._config.batch + 1).tolist()
         chosen = [crop_motion(self._scene(scenes, number), side * scale, rng) for number in numbers]
+        # Most crops are easy, so the last is the harder of two.
+        chosen[-2:] = [max(chosen[-2:], key=lambda scene: unevenness(scene.flows[1, 1]))]
         result, truth, choice = self._run(network, chosen, scale, (rng.random(2 * len(chosen)) > _SHOT_ENDS) * 1.0)
         total = losses.fidelity(result, truth, self._config.loss) + _CHOICE * choice
+        if self._config.cleanness:
+            total = total + self._config.cleanness * losses.tearing(result, truth)
+        if self._config.sharpness:
+            total = total + self._config.sharpness * losses.melting(result, truth)
         if self._config.likeness:
             total = total + self._config.likeness * self._perceptual.distance(result, truth).mean()
         return total + self._config.census * losses.census(result, truth) if self._config.census else total
