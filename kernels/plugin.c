@@ -106,7 +106,7 @@ static void VS_CC handover(const VSMap *in, VSMap *out, void *data, VSCore *core
 
 VS_EXTERNAL_API(void) VapourSynthPluginInit2(VSPlugin *plugin, const VSPLUGINAPI *api) {
   api->configPlugin("org.vsdavsr.davsr", "davsr", "Space-time video super-resolution (DAVSR)",
-                    VS_MAKE_VERSION(1, 1), VS_MAKE_VERSION(4, 0), 0, plugin);
+                    VS_MAKE_VERSION(1, 2), VS_MAKE_VERSION(4, 0), 0, plugin);
   api->registerFunction("STVSR", DAVSR_SIGNATURE, "clip:vnode;", stvsr, NULL, plugin);
   api->registerFunction("Handover", "build:func;", "", handover, NULL, plugin);
 }

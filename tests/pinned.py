@@ -39,10 +39,18 @@ LATER_CASES = {
     "quick": ("default", False, {"scale": 1, "fps_factor": 3, "shutter": 0, "sigma": 0, "blur": 0}, [0, 18, 20, 41]),
     "seconded": ("default", False, {"scale": 1, "shutter": 0, "sigma": 0, "blur": 0, "iterations": 3}, [33]),
 }
+# What format 3 brought: fields, the adaptive path, and rounds that run only on request.
+FIELDS = {"fps_factor": 1, "deinterlace": True, "field_order": "tff"}
+CASES_3 = {
+    "fields": ("default", True, FIELDS | {"scale": 2}, [0, 11, 12, 28]),
+    "fast-fields": ("fast", False, FIELDS | {"scale": 1}, [11, 12]),
+    "adaptive": ("default", False, {"scale": 1, "fps_factor": 2, "align": "start", "sigma": 8}, [12, 13]),
+    "fast-two-rounds": ("fast", False, {"scale": 2, "fps_factor": 2, "iterations": 2}, [13]),
+}
 
 
 def cases(folder):
-    return CASES if folder.name == "format-1" else CASES | LATER_CASES
+    return {"format-1": CASES, "format-2": CASES | LATER_CASES}.get(folder.name, CASES | LATER_CASES | CASES_3)
 
 
 def drawn_source():

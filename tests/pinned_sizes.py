@@ -28,7 +28,7 @@ FORMAT_1 = {
     "tiles": ("fast", 528, 400, 2, DOUBLED | {"tile": 272}, 1),
     "never-half-precision": ("fast", 1024, 592, 1, GIVEN, 0),
 }
-LATER_FORMATS = {
+FORMAT_2 = {
     "whole": ("default", 520, 384, 2, ONE_ROUND, 0),
     "half-precision": ("default", 512, 392, 2, DOUBLED | {"iterations": 2, "sigma": 8}, 1),
     "tiles": ("default", 512, 392, 2, GIVEN | {"fps_factor": 2, "tile": 256}, 1),
@@ -39,10 +39,15 @@ LATER_FORMATS = {
     "quick-at-quarter-size": ("default", 2000, 1504, 2, NOTHING_TO_UNDO, 1),
     "ensemble": ("default", 640, 472, 2, NOTHING_TO_UNDO | {"iterations": 1}, 1),
 }
+# Format 3 reduces from a larger size. Its strips and tiles are those of format 2, and would only add time.
+FORMAT_3 = {name: FORMAT_2[name] for name in ("half-precision", "ensemble")} | {
+    "quick-at-half-size": ("default", 640, 472, 2, NOTHING_TO_UNDO, 1),
+    "quick-at-a-third": ("default", 1280, 944, 2, NOTHING_TO_UNDO, 1),
+}
 
 
 def cases(folder):
-    return FORMAT_1 if folder.name == "format-1" else LATER_FORMATS
+    return {"format-1": FORMAT_1, "format-2": FORMAT_2}.get(folder.name, FORMAT_3)
 
 
 def large_source(width, height, length):

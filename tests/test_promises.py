@@ -141,7 +141,7 @@ def test_weights_version_1():
     assert psnr(video(clip[6])[0], cv2.imread(str(STORED / "weights-1.png"), cv2.IMREAD_UNCHANGED) / 65535) > 50
 
 
-@pytest.mark.parametrize(("version", "step"), [(1, 60), (2, 12)])
+@pytest.mark.parametrize(("version", "step"), [(1, 60), (2, 12), (3, 12)])
 def test_checkpoints(davsr, version, step):
     shutil.copytree(STORED / f"training-{version}", ".", dirs_exist_ok=True)
     Path("photos").mkdir()

@@ -18,7 +18,11 @@ from vsdavsr_nodes._render import fingerprint
 
 STORED = ROOT / "tests/stored"
 SOURCE, RECORD = STORED / "source.mkv", Path("out.mkv.parts/render.json")
-STORED_RENDERS = {1: ("render-1-fast", "format-1/fast.safetensors"), 2: ("render-2", "weights-1.safetensors")}
+STORED_RENDERS = {
+    1: ("render-1-fast", "format-1/fast.safetensors"),
+    2: ("render-2", "weights-1.safetensors"),
+    3: ("render-3", "weights-1.safetensors"),
+}
 RUN = ("run", SOURCE, "out.mkv", *QUICK, "--codec", "ffv1", "--precision", "fp32", "--part-frames", 2)
 
 
