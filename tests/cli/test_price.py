@@ -60,7 +60,7 @@ def test_a_long_job_is_timed_on_a_piece_and_names_the_quicker_choices(card, monk
     ticks, pieces, restored = iter([0, 300]), [], cost.restore_clip
     monkeypatch.setattr(cost, "time", SimpleNamespace(monotonic=lambda: next(ticks)))
     monkeypatch.setattr(cost, "_READ", 1.0)
-    monkeypatch.setattr(cost, "restore_clip", lambda clip, options: pieces.append(clip) or restored(clip, options))
+    monkeypatch.setattr(cost, "restore_clip", lambda clip, *a, **k: pieces.append(clip) or restored(clip, *a, **k))
     large = make(card.with_name("large.mkv"), "testsrc2=s=384x256:r=24:d=0.5", "-colorspace", "bt709")
     up = STVSR(input="In", scale=3, fps_factor=2, iterations=1)
     job = Job(

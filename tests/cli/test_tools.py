@@ -115,6 +115,7 @@ def test_the_measures_on_known_errors(davsr):
 def test_bench_accounts_for_its_time(davsr, monkeypatch):
     """A delay that is planted in FDT must show there: once, and under no other name."""
     delay_ms, solve = 50, ops.solve
+    monkeypatch.setattr("vsdavsr._ops.recorder._ATTEMPTS", ())  # a recorded step would play without the delay
     monkeypatch.setattr(ops, "solve", lambda *arguments: time.sleep(delay_ms / 1e3) or solve(*arguments))
     flags = "--size", "64x48", "--frames", 4, "--repeats", 1, "--model", "fast", "--device", "cpu"
     figures = json.loads(davsr("bench", *flags, "--json").out)
