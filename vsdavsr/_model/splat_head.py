@@ -26,6 +26,7 @@ _LIMIT = 6
 _REACH = 0.15  # of the contrast: what an output of 1 adds to the blend
 _OVERLAY_DETAIL = 0.022  # of luma: detail that stands counts as an overlay from this strength, and fully from twice it
 _OVERLAY_ODDS = 7
+_UNTORN = 1.25  # the strain, at a pixel plus around it, up to which a warp counts as whole
 _NEAR, _PASSING = 0.55, 6  # the nearness from which a thing moves by itself, and how quickly that becomes sure
 
 
@@ -243,6 +244,24 @@ def _offset(learned: Tensor, flows: Tensor, draft: Tensor, gain: Tensor, t: Tens
     return torch.cat([to_planes(learned).narrow(1, 0, 3).clamp(-_LIMIT, _LIMIT) * reach, 0 * gain], 1)
 
 
+@fused
+def _strain(flows: Tensor, weights: Tensor) -> Tensor:
+    first, second = (_roughness(move) * weights.narrow(1, k, 1) for k, move in enumerate(flows.split(2, 1)))
+    return first + second
+
+
+class _Softened(NamedTuple):
+    weights: Tensor  # as in _Mix
+    offset: Tensor  # map [n, 4, h, w]
+
+
+@fused
+def _soften_tears(strain: Tensor, weights: Tensor, offset: Tensor, draft: Tensor) -> _Softened:
+    """Across a jump in motion, enlarged flow points anywhere, and draws specks. The small picture is used there."""
+    torn = (strain + smooth(strain) - _UNTORN).clamp(0, 1)
+    return _Softened(weights * (1 - torn), offset + draft * torn)
+
+
 class Interpolation(NamedTuple):
     picture: Tensor
     # For training, which tells the first network directly which guess was best.
@@ -299,7 +318,9 @@ class SplatHead(nn.Module):
         offset = _offset(self.mender(inputs), mix.flows, draft, gain, t)
         if scale == 1:
             return Interpolation(_picture(draft + offset), guesses, scores)
-        picture = ops.blend([first.picture, second.picture] * 2, *mix, offset, scale, 1, 2 - scale % 2)
+        weights, offset = _soften_tears(_strain(mix.flows.detach(), mix.weights.detach()), mix.weights, offset, draft)
+        sources = [first.picture, second.picture] * 2
+        picture = ops.blend(sources, mix.flows, weights, offset, scale, 1, 2 - scale % 2)
         return Interpolation(picture, guesses, scores)
 
 
