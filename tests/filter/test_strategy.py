@@ -37,6 +37,8 @@ def chosen(model, pixels, **arguments):
         ("2 default", {}, 442_368, "probe_has_own_flow", False, True),
         ("2 default", {}, 1920 * 1088, "worth_keeping_whole", True, False),
         ("1 default", {}, 1024 * 576, "worth_keeping_whole", True, False),
+        ("2 default", {}, 2_000_000, "strip_pixels", 450_000, 450_000),
+        ("3 default", {}, 2_000_000, "strip_pixels", 450_000, 260_000),
         ("2 default", {}, 19_999, "worth_collecting", False, True),
     ],
 )

@@ -13,6 +13,7 @@ from .._options import Options
 _HALF_PRECISION_ABOVE = 1_200_000  # times the frames that an anchor reaches. It costs a tenth of the speed
 _LARGE_ABOVE = 1_000_000  # memory then counts for more than the last tenth of a dB
 _STRIP = 450_000
+_NARROW_STRIP, _NARROW_ABOVE = 260_000, 2_000_000  # these keep 1080p under 5 GiB
 _FINEST_FLOW = 300_000  # a larger frame has little motion that its half does not show
 _REDUCED_FROM = (150_000, 3_000_000)  # interpolation only finds motion at half size, and then at a quarter
 _FINEST_SPLAT = 300_000  # or, with a splatting head, at the largest whole fraction of the size that has no more
@@ -109,7 +110,7 @@ def choose(model: Model, options: Options, width: int, height: int, scale: int, 
         temporal_radius=1 if large or path == "interpolated" else radius,
         half_steps=large or (compact and pixels * config.rounds * radius > _HALF_PRECISION_ABOVE),
         half_pictures=large,
-        strip_pixels=_STRIP,
+        strip_pixels=_NARROW_STRIP if compat.narrows_strips and pixels > _NARROW_ABOVE else _STRIP,
         motion=motion,
         adaptive_motion=interpolation,
         probe=_SMALL_PROBE if compat.samples_estimates and config.skipped_flow_levels else _PROBE,

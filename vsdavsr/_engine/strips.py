@@ -25,7 +25,7 @@ from .._model.state import (
     Sides,
     map_tensors,
 )
-from .._ops.pool import to_dtype
+from .._ops.pool import release, to_dtype
 from .cache import FrameCache
 from .footage import Footage
 from .frames import GRID, Region
@@ -55,6 +55,9 @@ class StripStream(Stream):
 
     def anchor(self, i: int) -> Anchor:
         release_buffers()  # or malloc's gaps grow to a tenth of all memory
+        if abs(i - self._last) > 2 * self._reach:  # a seek would hold the steps that it leaves beside its own
+            for cache in (self._stored_inputs, *self._proposals):
+                cache.values.clear()
         return super().anchor(i)
 
     def _run[T](self, work: Callable[[Conditioning, Inputs | None], T], i: int, given: Inputs | None) -> T:
@@ -110,6 +113,8 @@ class StripStream(Stream):
 
     @stage("flow")
     def _collect_inputs(self, i: int) -> _StoredInputs:
+        if self._setup.strategy.half_pictures:  # flow's own memory would lie on top of the pool's gaps
+            release()
         used = Sides(*(side[: self._radius] for side in self.neighbourhood.flows(i)))
         flows = map_tensors(lambda x: to_dtype(x, torch.float16), used)
         return _StoredInputs(self.neighbourhood.source(i).picture, self._params(i), flows)

@@ -18,6 +18,7 @@ class Format:
     fewer_moments_for_short_shutters: bool
     fp32_on_own_kernels: bool  # `precision="auto"` prefers our fp32 convolution to a CPU's bf16
     saves_memory_on_large_frames: bool  # by half precision, strips and a shorter reach in time; otherwise only by tiles
+    narrows_strips: bool  # further, from 1080p up
     samples_estimates: bool  # estimates use fewer pairs of frames, and less of each
     thumbnails_from_samples: bool  # cuts are found on a frame's own samples, and not on its RGB picture
     finds_cadence: bool  # repeats are found under grain and spaced evenly, and one-frame shots are cut
@@ -35,6 +36,7 @@ FORMATS = {
         fewer_moments_for_short_shutters=False,
         fp32_on_own_kernels=False,
         saves_memory_on_large_frames=False,
+        narrows_strips=False,
         samples_estimates=False,
         thumbnails_from_samples=False,
         finds_cadence=False,
@@ -54,7 +56,9 @@ FORMATS[2] = replace(
     samples_estimates=True,
     thumbnails_from_samples=True,
 )
-FORMATS[3] = replace(FORMATS[2], later_settings=frozenset(), finds_cadence=True, keeps_texture=True)
+FORMATS[3] = replace(
+    FORMATS[2], later_settings=frozenset(), finds_cadence=True, keeps_texture=True, narrows_strips=True
+)
 NEWEST = max(FORMATS)
 
 # Files keep the names that their tensors were first stored under. These are the attributes that now hold them.
