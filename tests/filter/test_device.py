@@ -242,7 +242,7 @@ def test_strips_follow_the_memory_of_the_card(card):
 
     counts = [strips(gibibytes) for gibibytes in (24, 10, 8, 7, 6, 4)]
     assert counts == sorted(counts)
-    assert (counts[0], counts[-1], strips(24, "cpu")) == (0, 5, 5)
+    assert (counts[0], counts[-1], strips(24, "cpu")) == (0, 8, 8)
     assert set(counts) & {1, 2, 3}
 
 

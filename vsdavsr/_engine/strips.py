@@ -56,7 +56,8 @@ class StripStream(Stream):
     def anchor(self, i: int) -> Anchor:
         release_buffers()  # or malloc's gaps grow to a tenth of all memory
         if abs(i - self._last) > 2 * self._reach:  # a seek would hold the steps that it leaves beside its own
-            for cache in (self._stored_inputs, *self._proposals):
+            self._stored_inputs.values.clear()
+            for cache in self._proposals:
                 cache.values.clear()
         return super().anchor(i)
 
