@@ -52,17 +52,17 @@ def _draft(flows: Tensor, weights: Tensor, offset: Tensor, *planes: Tensor) -> _
     return _Draft(draft, channel_sum(torch.cat(strains, 1) * weights.narrow(1, 0, len(moves))).detach())
 
 
-class _Softened(NamedTuple):
+class Softened(NamedTuple):
     weights: Tensor  # both as in _Mix
     offset: Tensor
 
 
 @fused
-def _fall_back(draft: Tensor, strain: Tensor, weights: Tensor, offset: Tensor) -> _Softened:
+def _fall_back(draft: Tensor, strain: Tensor, weights: Tensor, offset: Tensor) -> Softened:
     ratio = smooth(strain) / _FOLDED_OVER
     square = ratio * ratio
     kept = 1 / (1 + square * square)
-    return _Softened(weights * kept, offset * kept + smooth(draft) * (1 - kept))
+    return Softened(weights * kept, offset * kept + smooth(draft) * (1 - kept))
 
 
 def _blend(anchors: list[Anchor], mix: _Mix, scale: int, cell: int = 1) -> Tensor:

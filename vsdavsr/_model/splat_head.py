@@ -14,7 +14,7 @@ from torch.nn import functional as F
 from .. import _ops as ops
 from .._ops import fused, sample, shifted, smooth, squash, to_features, to_planes
 from .contrast import as_map, luma_of
-from .head import FEATURES, hermite_paths, inverse, scale_of
+from .head import FEATURES, Softened, hermite_paths, inverse, scale_of
 from .layers import Conv, MapNet, blocks, crop_like, each, length, sigmoid, softmax
 from .splat import nearness, splat
 from .state import Anchor
@@ -250,16 +250,11 @@ def _strain(flows: Tensor, weights: Tensor) -> Tensor:
     return first + second
 
 
-class _Softened(NamedTuple):
-    weights: Tensor  # as in _Mix
-    offset: Tensor  # map [n, 4, h, w]
-
-
 @fused
-def _soften_tears(strain: Tensor, weights: Tensor, offset: Tensor, draft: Tensor) -> _Softened:
+def _soften_tears(strain: Tensor, weights: Tensor, offset: Tensor, draft: Tensor) -> Softened:
     """Across a jump in motion, enlarged flow points anywhere, and draws specks. The small picture is used there."""
     torn = (strain + smooth(strain) - _UNTORN).clamp(0, 1)
-    return _Softened(weights * (1 - torn), offset + draft * torn)
+    return Softened(weights * (1 - torn), offset + draft * torn)
 
 
 class Interpolation(NamedTuple):
