@@ -1,7 +1,6 @@
 model:
-  format: 3
+  format: 2
   rounds: 2
-  usual_rounds: 1
   shared: false
   detail_scale: 2
   order: 1
@@ -28,5 +27,5 @@ cleanness: 1.5
 steadiness: 2.5
 average: 200
 rate: 3.0e-3
-fewer_rounds: 0.85
+fewer_rounds: 0.06
 validation_scenes: 100
