@@ -48,7 +48,8 @@ def _gains(held: dict[int, _Measure], n: int, step: int) -> list[np.ndarray]:
 
 def _relight(source: vs.VideoFrame, change: np.ndarray) -> vs.VideoFrame:
     frame, format_, luma = source.copy(), source.format, _luma(source)
-    gain = np.exp(sum(np.float32(weight) * term for weight, term in zip(change, flicker.terms(luma), strict=True)))
+    terms = (np.float32(weight) * term for weight, term in zip(change, flicker.terms(luma), strict=True))
+    gain = np.exp(np.asarray(sum(terms)))
     for index in range(format_.num_planes):
         plane = np.asarray(source[index], np.float32)
         chroma = index and format_.color_family == vs.YUV

@@ -84,4 +84,5 @@ def parse(data: bytes) -> Profile | None:
                 curves = [_curve(data[places[c + b"TRC"]]) for c in (b"r", b"g", b"b")]
     except (KeyError, IndexError, ValueError, struct.error):
         return None
-    return Profile(connection, np.clip(curves, 0, 1)) if np.isfinite(curves).all() else None
+    tables = np.stack(curves)
+    return Profile(connection, tables.clip(0, 1)) if np.isfinite(tables).all() else None

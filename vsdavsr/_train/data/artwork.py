@@ -131,7 +131,7 @@ def screen(rng: Generator, side: int, scale: int, photograph: Texture) -> np.nda
         thickness = -1 if rng.random() < 0.6 else int(rng.integers(1, scale + 2))
         cv2.rectangle(canvas, (left, top), (right, bottom), colour.clip(0, 255).tolist(), thickness)
     size = int(side * rng.uniform(0.1, 0.4))
-    top, left = rng.integers(0, side - size, 2)
+    top, left = rng.integers(0, side - size, 2).tolist()
     canvas[top : top + size, left : left + size] = photograph(rng, size)
     for _ in range(3):
         canvas = over(canvas, lettering(rng, side, scale, int(rng.integers(1, 7))))

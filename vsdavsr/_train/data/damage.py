@@ -101,7 +101,7 @@ def _smear_chroma(rng: Generator, video: np.ndarray) -> np.ndarray:
 def _generation(rng: Generator, video: np.ndarray, harshness: float, old_share: float, on_grid: bool) -> np.ndarray:
     """Off the grid, the blocks lie as a later crop leaves them."""
     side = video.shape[1]
-    top, left = (0, 0) if on_grid else rng.integers(0, 8, 2)
+    top, left = (0, 0) if on_grid else rng.integers(0, 8, 2).tolist()
     padding = [(0, 0), *((start, -(start + side) % 4) for start in (top, left)), (0, 0)]
     codec = old_codec if rng.random() < old_share else new_codec
     return codec(rng, np.pad(video, padding, "symmetric"), harshness)[:, top : top + side, left : left + side]

@@ -66,7 +66,7 @@ def _spoil(rng: Generator, frames: np.ndarray) -> np.ndarray:
     frames = frames.round().clip(0, 255).astype(np.uint8)
     if rng.random() < 0.3:
         quality = [cv2.IMWRITE_JPEG_QUALITY, int(rng.integers(15, 85))]
-        frames = np.stack([cv2.imdecode(cv2.imencode(".jpg", frame, quality)[1], 0) for frame in frames])  # type: ignore[misc]
+        frames = np.array([cv2.imdecode(cv2.imencode(".jpg", frame, quality)[1], 0) for frame in frames])
     return frames.astype(np.float32) / 255
 
 
