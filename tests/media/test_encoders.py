@@ -1,5 +1,6 @@
 """Hardware encoders, as far as they can be tried without their chips; and the threads of software ones."""
 
+import os
 from pathlib import Path
 
 import av
@@ -102,3 +103,17 @@ def test_software_encoders_use_the_cores(codec, setting, monkeypatch):
     monkeypatch.setattr(codecs, "_cores", lambda: 16)
     convert(lavfi("a.mkv", "color=s=64x800:r=24:d=0.1"), "o.mkv", codec=codec)
     assert setting in Path("o.mkv").read_bytes()  # each writes its settings into the stream
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_getscheduler") or os.geteuid(), reason="only root may run in real time")
+def test_av1_takes_no_real_time_priority():
+    clip = yuv(pan(length=3), vs.YUV420P8)
+    policies = set()
+
+    def frames():
+        for n in range(3):
+            yield clip.get_frame(n)
+            policies.update(os.sched_getscheduler(thread) for thread in encode._threads())
+
+    encode.encode_part(frames(), Path("a.part"), describe(clip, steady(clip.fps)), choose("av1"))
+    assert policies == {os.SCHED_OTHER}

@@ -2,12 +2,14 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from fractions import Fraction
 from itertools import chain, count
 from pathlib import Path
 
 import av
 import numpy as np
+import psutil
 import vapoursynth as vs
 
 from vsdavsr._for_nodes import replacing
@@ -35,6 +37,22 @@ def _nominal_rate(shot: Shot) -> Fraction:
     """Its rate, or for a variable one a whole number near the mean."""
     mean = shot.clip.num_frames / (shot.clock(Fraction(shot.clip.num_frames)) - shot.clock(Fraction(0)))
     return Fraction(shot.clip.fps or max(round(mean), 1))
+
+
+def _threads() -> set[int]:
+    return {thread.id for thread in psutil.Process().threads()}
+
+
+def _open(context: av.VideoCodecContext) -> None:
+    """For root, SVT-AV1 gives its threads and its caller real-time priority, which would starve every other program."""
+    if not hasattr(os, "sched_getscheduler"):
+        return context.open()
+    policy, priority, earlier = os.sched_getscheduler(0), os.sched_getparam(0), _threads()
+    context.open()
+    if os.sched_getscheduler(0) != policy:
+        for thread in (0, *_threads() - earlier):
+            with suppress(ProcessLookupError):
+                os.sched_setscheduler(thread, policy, priority)
 
 
 def encode_part(frames: Iterable[vs.VideoFrame], path: Path, shot: Shot, encoder: Encoder) -> None:
@@ -75,6 +93,7 @@ def _encode(frames: Iterable[vs.VideoFrame], path: Path, shot: Shot, encoder: En
             context.chroma_sample_location = 1 + int(first.props.get("_ChromaLocation", 0))
         if aspect := aspect_of(first.props):
             context.sample_aspect_ratio, movie.metadata["ASPECT"] = aspect, str(aspect)
+        _open(context)
 
         decode_order = count(-_LONGEST_DELAY)
 
