@@ -79,6 +79,15 @@ def test_a_ticker_stays_legible(model):
     assert psnr(ours, truth) > 22
 
 
+def test_aliased_blinds_move_with_their_wall():
+    def scene(t):
+        y, x = np.indices((256, 448)) + np.reshape([2 * t, 6 * t], (2, 1, 1))
+        window, slats = (abs(x - 240) < 70) & (abs(y - 128) < 90), (y / 8.6 + x / 200) % 1 < 0.5
+        return np.where(window[..., None], np.float32(0.2 + 0.7 * slats[..., None]), view(1.5 * t, 0.5 * t, SIZE))
+
+    assert psnr(*new_frames(scene, "default")) > 26
+
+
 @models
 def test_a_strobe_does_not_melt_a_still_scene(model):
     ours, truth = new_frames(lambda t: backdrop() * float(np.interp(t, range(5), [0.3, 0.3, 1.2, 0.3, 0.3])), model)

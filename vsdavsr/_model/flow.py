@@ -157,7 +157,7 @@ class Flow(nn.Module):
             with torch.no_grad():
                 flow = flow.detach() if flow.shape[2:] == here.soft.shape[2:] else double_flow(flow, here.soft)
             if self.search and search and depth <= skipped + 1 and depth < len(pyramid) - 1:
-                yield (found := self.search(here.texture, _gain(here.energy), flow))
+                yield (found := self.search(here.texture, _gain(here.energy), flow, not depth))
                 flow = found.flow
             with torch.no_grad():
                 there, reverse = (x.roll(len(first), 0) for x in (here.texture, flow))

@@ -20,18 +20,30 @@ _SEARCHED, _ALWAYS = 0.25, 40  # the share of the blocks that are searched, the 
 _CORNERS = [(x * _BLOCK // 2, y * _BLOCK // 2) for x in (-1, 1) for y in (-1, 1)]
 _NOISE = 0.02  # a mismatch below this, beside a share of the contrast, counts as explained
 _INPUTS = 16
+_ALIASED = 0.5  # an error of which a blur leaves less than this share may be aliasing
+_DOUBT = 20.0  # the log odds that the challenger then loses, for each unit of the shortfall
+
+
+class _Mismatch(NamedTuple):
+    error: Tensor  # map [n, 1, h, w]: along the flow so far
+    size: Tensor  # the same, from 0 to 1
 
 
 @fused
-def _mismatch(here: Tensor, there: Tensor, gain: Tensor, flow: Tensor) -> Tensor:
-    """0 to 1."""
-    return squash((sample(there, flow) - here).abs() / (_NOISE + 0.5 / gain))
+def _mismatch(here: Tensor, there: Tensor, gain: Tensor, flow: Tensor) -> _Mismatch:
+    error = sample(there, flow) - here
+    return _Mismatch(error, squash(error.abs() / (_NOISE + 0.5 / gain)))
+
+
+class _Unexplained(NamedTuple):
+    weight: Tensor  # map [n, 1, h, w]: of each pixel in the search
+    errors: Tensor  # map [n, 2, h, w]: how large the error is after a blur, and before
 
 
 @fused
-def _unexplained(mismatch: Tensor) -> Tensor:
-    square = mismatch * smooth(mismatch)
-    return square * square
+def _unexplained(error: Tensor, size: Tensor) -> _Unexplained:
+    square = size * smooth(size)
+    return _Unexplained(square * square, torch.cat([smooth(error), error], 1).abs())
 
 
 @fused
@@ -132,8 +144,13 @@ def _inputs(
 
 
 @fused
-def _switch(odds: Tensor, flow: Tensor, new: Tensor) -> Tensor:
-    return flow + (new - flow) * (to_planes(odds) * 8 + 0.5).clamp(0, 1)
+def _switch(odds: Tensor, errors: Tensor, flow: Tensor, new: Tensor, finest: bool) -> Tensor:
+    odds = to_planes(odds)
+    if finest:
+        # Aliased, regular lines match a false motion better than their own. But a blur takes their error away.
+        blurred, whole = smooth(errors, 2).split(1, 1)
+        odds = odds - _DOUBT * (_ALIASED - blurred / (whole + 1e-6)).clamp(0, 1)
+    return flow + (new - flow) * (odds * 8 + 0.5).clamp(0, 1)
 
 
 class Searched(NamedTuple):
@@ -148,15 +165,19 @@ class WideSearch(nn.Module):
         super().__init__()
         self.net = MapNet(_INPUTS, 16, 1, 1, 2)
 
-    def forward(self, here: Tensor, gain: Tensor, flow: Tensor) -> Searched:
-        """The second half of the batch holds the other frame of each pair, and the flow back."""
+    def forward(self, here: Tensor, gain: Tensor, flow: Tensor, finest: bool) -> Searched:
+        """The second half of the batch holds the other frame of each pair, and the flow back.
+
+        Only the `finest` level of the pyramid has the source's aliasing.
+        """
         with torch.no_grad():
             there, half = here.roll(len(here) // 2, 0), len(here) // 2
             mismatch = _mismatch(here, there, gain, flow)
-            shifts = _best_shifts(here, there, _unexplained(mismatch), flow)
-            costs = _costs(here, there, gain, shifts, mismatch)
+            weight, errors = _unexplained(*mismatch)
+            shifts = _best_shifts(here, there, weight, flow)
+            costs = _costs(here, there, gain, shifts, mismatch.size)
             new, costs = _challenge(costs, _aggregate(costs), shifts)
             inputs = _inputs(gain, flow, flow.roll(half, 0), new, new.roll(half, 0), costs, costs.roll(half, 0))
         odds = 2 * self.net(inputs).narrow(1, 0, 1) - 1
         with torch.no_grad():
-            return Searched(_switch(odds, flow, new), flow, new, odds)
+            return Searched(_switch(odds, errors, flow, new, finest), flow, new, odds)
