@@ -114,15 +114,18 @@ def test_the_measures_on_known_errors(davsr):
 @pytest.mark.slow
 def test_bench_accounts_for_its_time(davsr, monkeypatch):
     """A delay that is planted in FDT must show there: once, and under no other name."""
-    delay_ms, solve = 50, ops.solve
+    # The clock jumps, by so much that a busy machine cannot matter.
+    delay_ms, solve, clock, delays = 1e6, ops.solve, time.perf_counter, []
+    monkeypatch.setattr(time, "perf_counter", lambda: clock() + sum(delays) / 1e3)
     monkeypatch.setattr("vsdavsr._ops.recorder._ATTEMPTS", ())  # a recorded step would play without the delay
-    monkeypatch.setattr(ops, "solve", lambda *arguments: time.sleep(delay_ms / 1e3) or solve(*arguments))
+    monkeypatch.setattr(ops, "solve", lambda *arguments: delays.append(delay_ms) or solve(*arguments))
     flags = "--size", "64x48", "--frames", 4, "--repeats", 1, "--model", "fast", "--device", "cpu"
     figures = json.loads(davsr("bench", *flags, "--json").out)
     speed, stages, solves = figures["speed"], figures["ms per source frame"], figures["microseconds per FDT solve"]
     assert all(stages[name] > 0 for name in ("conversion", "flow", "RVE", "output frames"))
     assert stages["FDT"] >= delay_ms
-    assert 0 <= stages["other"] < stages["FDT"]  # the remainder: time that is counted twice makes it negative
+    # The last is the remainder, which time that is counted twice makes negative.
+    assert all(0 <= stages[name] < delay_ms / 10 for name in ("conversion", "flow", "RVE", "output frames", "other"))
     assert speed["ratio"] == pytest.approx(speed["fps"] / speed["baseline fps"])
     assert 0.5 < speed["peak memory, MiB"] / (psutil.Process().memory_info().rss / 2**20) < 100
     assert list(solves) == ["our kernels", "with torch.fft", "torch.fft alone"]
