@@ -96,6 +96,15 @@ struct Project {
   float weights[4], zero, low, high;
 };
 
+constexpr int kMatchBlock = 16, kMatchRadius = 24, kMatchShifts = 2 * kMatchRadius + 1;
+
+// out = Σ weight * (there(pixel + shift) - here)² over a block, for each whole shift, plus a little for its length.
+// `places` [n, 1, blocks, 4] has x and y of each block's corner, and of the middle of its search.
+// `out` [n, 1, blocks * kMatchShifts, kMatchShifts] has their costs, one below the other.
+struct Match {
+  View here, there, weight, places, out;
+};
+
 enum class Op : std::int32_t {
   load, sample, store, constant, offset, scale, add, subtract, multiply, divide, minimum, maximum, absolute, root, exponential,
   squash, scale_add

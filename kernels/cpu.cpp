@@ -7,6 +7,7 @@
 
 #include "cpu_blend.h"
 #include "cpu_deform.h"
+#include "cpu_match.h"
 #include "cpu_pack.h"
 #include "cpu_program.h"
 #include "cpu_project.h"
@@ -65,6 +66,7 @@ template void run_rows(const DeformBackward&, int, int64_t, int64_t);
 template void run_rows(const Pack&, int, int64_t, int64_t);
 template void run_rows(const Unpack&, int, int64_t, int64_t);
 template void run_rows(const Project&, int, int64_t, int64_t);
+template void run_rows(const Match&, int, int64_t, int64_t);
 template void run_rows(const Program&, int, int64_t, int64_t);
 
 }  // namespace davsr

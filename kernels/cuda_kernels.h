@@ -43,6 +43,7 @@ DAVSR_BLOCK void run_block(const FftPass<Spilled>& a, const Block& block) {
   KERNEL(davsr_unpack, Unpack)                       \
   KERNEL(davsr_project, Project)                     \
   KERNEL(davsr_project_resized, ProjectResized)      \
+  KERNEL(davsr_match, Match)                         \
   KERNEL(davsr_program, Program)                     \
   KERNEL(davsr_conv_fp32, TiledConv<float>)          \
   KERNEL(davsr_conv_fp16, TiledConv<c10::Half>)      \

@@ -20,6 +20,7 @@ bool suits(const Resample& a) { return picture(a.source) && picture(a.base) && p
 bool suits(const Pack& a) { return picture(a.picture) && planes(a.gain) && planes(a.centre) && cells(a.cells); }
 bool suits(const Unpack& a) { return picture(a.picture) && picture(a.base) && planes(a.gain) && cells(a.cells); }
 bool suits(const Project& a) { return picture(a.picture) && a.out.sw == 1 && a.out.type != Type::f16 && a.out.type != Type::bf16; }
+bool suits(const Match& a) { return planes(a.out); }
 bool suits(const Program& a) {
   return std::none_of(a.tensors, a.tensors + kMaxTensors, [](const View& v) { return v.type == Type::f16; });
 }
@@ -132,6 +133,17 @@ void project(Array picture, std::vector<double> terms, double low, double high, 
   resized ? run(ProjectResized{args}, out, target, o.h) : run(args, out, target, o.h);
 }
 
+void match(Array here, Array there, Array weight, Array places, Array out, int64_t target) {
+  const View first = view(here), p = view(places);
+  const auto plane = [&](const Array& t) {
+    STD_TORCH_CHECK(t.scalar_type() == ScalarType::Float, "expected fp32");
+    return shaped(view(t), first.n, 1, first.h, first.w);
+  };
+  const Match args{plane(here), plane(there), plane(weight), shaped(p, first.n, 1, p.h, 4),
+                   shaped(view(out), first.n, 1, p.h * kMatchShifts, kMatchShifts)};
+  run(args, out, target, p.h);
+}
+
 void program(Array code, Arrays inputs, Arrays outputs, int64_t target) {
   STD_TORCH_CHECK(!outputs.empty() && inputs.size() + outputs.size() <= kMaxTensors, "wrong number of tensors");
   STD_TORCH_CHECK(code.scalar_type() == ScalarType::Int && code.is_contiguous() && code.size(1) * 4 == sizeof(Instruction), "not a program");
@@ -192,6 +204,7 @@ STABLE_TORCH_LIBRARY(vsdavsr, m) {
   m.def("pack(Tensor picture, Tensor gain, Tensor? centre, int scale, Tensor(a!) out, int target) -> ()");
   m.def("unpack(Tensor cells, Tensor gain, Tensor? base, int scale, Tensor(a!) out, int target) -> ()");
   m.def("project(Tensor picture, float[] terms, float low, float high, Tensor[] bands, Tensor(a!) out, int target) -> ()");
+  m.def("match(Tensor here, Tensor there, Tensor weight, Tensor places, Tensor(a!) out, int target) -> ()");
   m.def("program(Tensor code, Tensor[] inputs, Tensor(a!)[] outputs, int target) -> ()");
   m.def("conv_tiles(Tensor[] parts, Tensor weight, Tensor bias, Tensor? base, int size, int stride, bool spread, float slope, "
         "Tensor(a!) out, int target) -> ()");
@@ -207,6 +220,7 @@ static void forward_ops(torch::stable::detail::StableLibrary& m) {
   implement_step<pack>(m, "pack");
   implement_step<unpack>(m, "unpack");
   implement_step<project>(m, "project");
+  implement_step<match>(m, "match");
   implement_step<program>(m, "program");
   implement_step<conv_tiles>(m, "conv_tiles");
 }

@@ -136,6 +136,39 @@ DAVSR_HD float element(const Project& a, int n, int, int y, int x) {
   return limit(sum, a.low, a.high);
 }
 
+// The corners of a block, and of its first shift.
+struct MatchPlace {
+  int left, top, first_x, first_y;
+};
+
+DAVSR_HD MatchPlace match_place(const Match& a, int n, int block) {
+  int at[4];
+  for (int i = 0; i < 4; ++i) at[i] = int(limit(load(a.places, n, 0, block, i), -1e6f, 1e6f));
+  return {at[0], at[1], at[0] + at[2] - kMatchRadius, at[1] + at[3] - kMatchRadius};
+}
+
+// Of equal matches, as along a straight edge, the nearest wins: rounding must not decide.
+DAVSR_HD float match_toll(int y, int x, float weights) {
+  const float down = y - kMatchRadius + 0.1f, across = x - kMatchRadius + 0.1f;
+  return (down * down + across * across) * (1e-6f * weights + 1e-6f);
+}
+
+DAVSR_HD float element(const Match& a, int n, int, int row, int x) {
+  const MatchPlace at = match_place(a, n, row / kMatchShifts);
+  const int y = row % kMatchShifts, h = a.here.h, w = a.here.w;
+  float sum = 0, weights = 0;
+  for (int i = 0; i < kMatchBlock; ++i) {
+    const int own = clamp(at.top + i, h), other = clamp(at.first_y + y + i, h);
+    for (int j = 0; j < kMatchBlock; ++j) {
+      const int column = clamp(at.left + j, w);
+      const float weight = *a.weight.at(n, 0, own, column);
+      const float error = *a.there.at(n, 0, other, clamp(at.first_x + x + j, w)) - *a.here.at(n, 0, own, column);
+      sum += weight * error * error, weights += weight;
+    }
+  }
+  return sum + match_toll(y, x, weights);
+}
+
 template <class Args>
 DAVSR_HD const View& output(const Args& a) { return a.out; }
 DAVSR_HD const View& output(const Pack& a) { return a.cells; }

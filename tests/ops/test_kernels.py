@@ -49,6 +49,7 @@ def cases(h, w, scale, device=CPU, dtype=torch.float32):
             for bands in [[resizing(size * scale, scale, new, device, shift) for size, shift in ((h, 0), (w, -0.5))]]
         ),
         ("deform", (features, flows[:, :2]), [features]),
+        ("match", (gain, masks[:, 1:], weights[:, :1].abs(), field(1, 3, 4, device, 12).round()), []),
     ]
 
 
@@ -92,6 +93,13 @@ def test_wild_flows_stay_inside_the_picture(level):
     flows = torch.tensor([float("nan"), float("inf"), -1e30, 1e9]).view(1, 4, 1, 1).repeat(2, 1, 8, 8)
     assert native.blend([source], flows, torch.ones(2, 2, 8, 8)).isfinite().all()
     assert native.deform(source, flows).isfinite().all()
+    assert native.match(*source.split(1, 1)[:3], flows.permute(0, 2, 3, 1)[:, :1]).isfinite().all()
+
+
+def test_a_block_finds_where_it_has_gone(level):
+    here = torch.rand(1, 1, 64, 80)
+    costs = native.match(here, here.roll((-7, 25), (2, 3)), torch.ones_like(here), torch.tensor([[[[16.0, 32, 3, 1]]]]))
+    assert divmod(int(costs.argmin()), reference.MATCH_SHIFTS) == (24 - 7 - 1, 24 + 25 - 3)
 
 
 def test_a_wrong_shape_is_refused():
@@ -110,7 +118,7 @@ def test_opcheck(monkeypatch):
     monkeypatch.setattr(native, "_ops", Recorder())
     for name, arguments, _ in cases(5, 6, 2):
         getattr(native, name)(*arguments)
-    assert len(calls) == 6
+    assert len(calls) == 7
     for name, arguments in calls.items():
         assert arguments[-1] == level
         arguments[-2].zero_()

@@ -1,23 +1,24 @@
 """A wide search for what coarse-to-fine flow loses: a thing that moves farther than its own size, and still overlays.
 
-Each block looks for the place where its unexplained pixels match, exhaustively, by FFT. Each pixel takes the best of
+Each block looks for the place where its unexplained pixels match, exhaustively. Each pixel takes the best of
 the nearby blocks' answers as a challenger, and a small network decides whether that replaces its flow. It never mixes
 the two.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from .. import _ops as ops
 from .._ops import fused, sample, shifted_each, smooth, squash, to_features, to_planes
+from .._ops.reference import MATCH_BLOCK, MATCH_RADIUS, MATCH_SHIFTS
 from .layers import MapNet, length
 
-_BLOCK, _RADIUS = 16, 24
-_WINDOW = _BLOCK + 2 * _RADIUS
 _SEARCHED, _ALWAYS = 0.25, 40  # the share of the blocks that are searched, the worst first; and the least number
-_CORNERS = [(x * _BLOCK // 2, y * _BLOCK // 2) for x in (-1, 1) for y in (-1, 1)]
+_CORNERS = [(x * MATCH_BLOCK // 2, y * MATCH_BLOCK // 2) for x in (-1, 1) for y in (-1, 1)]
 _NOISE = 0.02  # a mismatch below this, beside a share of the contrast, counts as explained
 _INPUTS = 16
 _ALIASED = 0.5  # an error of which a blur leaves less than this share may be aliasing
@@ -46,50 +47,31 @@ def _unexplained(error: Tensor, size: Tensor) -> _Unexplained:
     return _Unexplained(square * square, torch.cat([smooth(error), error], 1).abs())
 
 
-@fused
-def _block_terms(weight: Tensor, here: Tensor) -> Tensor:
-    return torch.cat([weight, -2 * weight * here], 1)
-
-
-@fused
-def _window_terms(there: Tensor) -> Tensor:
-    return torch.cat([there * there, there], 1)
+@lru_cache(maxsize=16)
+@torch.inference_mode(False)
+def _places(rows: int, columns: int, device: torch.device) -> Tensor:
+    """[2, rows * columns]: x and y."""
+    index = torch.arange(rows * columns, device=device)
+    return torch.stack([index % columns, index // columns]).float()
 
 
 def _best_shifts(here: Tensor, there: Tensor, weight: Tensor, flow: Tensor) -> Tensor:
     """[n, 2, h, w]: for each block, the whole shift with the least weighted squared difference."""
-    (n, _, height, width), terms = here.shape, (_block_terms(weight, here), _window_terms(there))
-    means = F.avg_pool2d(torch.cat([flow, weight], 1), _BLOCK, ceil_mode=True)
+    n, _, height, width = here.shape
+    means = F.avg_pool2d(torch.cat([flow, weight], 1), MATCH_BLOCK, ceil_mode=True)
     rows, columns = means.shape[2:]
-    shifts, count = means.narrow(1, 0, 2).flatten(2).round().long(), rows * columns
-    chosen = means.select(1, 2).flatten(1).topk(min(max(round(_SEARCHED * count), _ALWAYS), count)).indices
-    pairs, index = chosen.unsqueeze(1).expand(-1, 2, -1), torch.arange(count, device=here.device)
-    corners = torch.stack([index % columns, index // columns]) * _BLOCK
-    centre, corner = shifts.gather(2, pairs), corners.expand(n, -1, -1).gather(2, pairs)
-
-    def patches(planes: Tensor, start: Tensor, first: int, side: int) -> Tensor:
-        x, y = (start.unsqueeze(3) + torch.arange(first, first + side, device=start.device)).unbind(1)
-        places = x.clamp(0, width - 1).unsqueeze(2).add(y.clamp(0, height - 1).unsqueeze(3), alpha=width)
-        found = planes.flatten(2).gather(2, places.view(n, 1, -1).expand(-1, planes.shape[1], -1))
-        return found.view(n, -1, *places.shape[1:])
-
-    block = patches(terms[0], corner, 0, _BLOCK)
-    area = patches(terms[1], corner + centre, -_RADIUS, _WINDOW)
-    # Σ w (a - b)² is Σ w b² - 2 Σ w a b, and a constant. Each sum is a correlation.
-    products = torch.fft.rfft2(area) * torch.fft.rfft2(block, (_WINDOW, _WINDOW)).conj_physical()
-    side = 2 * _RADIUS + 1
-    costs = torch.fft.irfft2(products.select(1, 0) + products.select(1, 1)).narrow(2, 0, side).narrow(3, 0, side)
-    # Of equal matches, as along a straight edge, the nearest wins: rounding must not decide.
-    distance = (torch.arange(side, device=here.device) - _RADIUS + 0.1).square()
-    costs = costs + (distance.unsqueeze(1) + distance) * (1e-6 * block.select(1, 0).sum((2, 3), keepdim=True) + 1e-6)
-    best, index = costs.flatten(2).argmin(2), torch.arange(side * side, device=here.device)
-    steps = (torch.stack([index % side, index // side]) - _RADIUS).expand(n, -1, -1)
-    shifts = shifts.scatter_add(2, pairs, steps.gather(2, best.unsqueeze(1).expand(-1, 2, -1)))
-    return (
-        F.interpolate(shifts.view(n, 2, rows, columns).float(), scale_factor=_BLOCK)
-        .narrow(2, 0, height)
-        .narrow(3, 0, width)
+    shifts, count = means.narrow(1, 0, 2).flatten(2).round(), rows * columns
+    chosen = means.select(1, 2).flatten(1).topk(min(max(round(_SEARCHED * count), _ALWAYS), count)).indices.unsqueeze(1)
+    corners = _places(rows, columns, here.device) * MATCH_BLOCK
+    places = torch.cat([corners.expand(n, -1, -1), shifts], 1).gather(2, chosen.expand(-1, 4, -1))
+    best = ops.match(here, there, weight, places.transpose(1, 2).unsqueeze(1)).view(n, 1, -1, MATCH_SHIFTS**2).argmin(3)
+    steps = (
+        (_places(MATCH_SHIFTS, MATCH_SHIFTS, here.device) - MATCH_RADIUS)
+        .expand(n, -1, -1)
+        .gather(2, best.expand(-1, 2, -1))
     )
+    shifts = shifts.scatter_add(2, chosen.expand(-1, 2, -1), steps).view(n, 2, rows, columns)
+    return F.interpolate(shifts, scale_factor=MATCH_BLOCK).narrow(2, 0, height).narrow(3, 0, width)
 
 
 def _candidates(shifts: Tensor) -> list[Tensor]:

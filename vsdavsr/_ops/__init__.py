@@ -18,6 +18,7 @@ pack = dispatched(native.pack, reference.pack)
 unpack = dispatched(native.unpack, reference.unpack)
 solve = dispatched(spectral.solve, reference.solve, checked=spectral.solve_checked, plain=spectral.solve_by_torch)
 project = dispatched(native.project, reference.project)
+match = dispatched(native.match, reference.match, differentiable=False)
 
 __all__ = [
     "Band",
@@ -27,6 +28,7 @@ __all__ = [
     "convolution",
     "deform",
     "fused",
+    "match",
     "onednn",
     "pack",
     "pool",

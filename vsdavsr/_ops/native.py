@@ -10,6 +10,7 @@ from torch.autograd import Function
 from .band import Band
 from .library import kernels
 from .pool import blank
+from .reference import MATCH_SHIFTS
 
 _ops = torch.ops.vsdavsr
 
@@ -179,6 +180,12 @@ def project(
     _check_fit(picture, bands)
     out = picture.new_empty((picture.shape[0], 1, *([band.rows for band in bands] or picture.shape[2:])), dtype=dtype)
     _ops.project(picture, list(terms), low, high, [x for b in bands for x in (b.start, b.weight)], out, target(out))
+    return out
+
+
+def match(here: Tensor, there: Tensor, weight: Tensor, places: Tensor) -> Tensor:
+    out = blank(here, (len(here), 1, places.shape[2] * MATCH_SHIFTS, MATCH_SHIFTS))
+    _ops.match(here, there, weight, places, out, target(out))
     return out
 
 

@@ -10,6 +10,9 @@ from torch.nn import functional as F
 
 from .band import Band
 
+MATCH_BLOCK, MATCH_RADIUS = 16, 24  # as in kernels/args.h
+MATCH_SHIFTS = 2 * MATCH_RADIUS + 1
+
 
 def _exact(x: Tensor) -> Tensor:
     return x if x.dtype == torch.float64 else x.float()
@@ -131,3 +134,31 @@ def project(
         plane = _along(plane, band, dim)
     plane = (plane + terms[4]).clamp(low, high).contiguous()
     return plane.to(dtype) if dtype.is_floating_point else (plane + 0.5).int().to(dtype)
+
+
+def match(here: Tensor, there: Tensor, weight: Tensor, places: Tensor) -> Tensor:
+    """Σ weight * (there(pixel + shift) - here)² over a block, for each whole shift, plus a little for its length.
+
+    `places` [n, 1, blocks, 4] has x and y of each block's corner, and of the middle of its search. The result,
+    [n, 1, blocks * MATCH_SHIFTS, MATCH_SHIFTS], has their costs one below the other.
+    """
+    (n, _, height, width), window = here.shape, MATCH_BLOCK + 2 * MATCH_RADIUS
+    corner, centre = places.select(1, 0).long().split(2, 2)
+
+    def patches(planes: Tensor, start: Tensor, first: int, side: int) -> Tensor:
+        x, y = (start.unsqueeze(3) + torch.arange(first, first + side, device=start.device)).unbind(2)
+        index = x.clamp(0, width - 1).unsqueeze(2).add(y.clamp(0, height - 1).unsqueeze(3), alpha=width)
+        found = planes.flatten(2).gather(2, index.view(n, 1, -1).expand(-1, planes.shape[1], -1))
+        return found.view(n, -1, *index.shape[1:])
+
+    weighted = weight * here
+    block = patches(torch.cat([weight, -2 * weighted, weighted * here], 1), corner, 0, MATCH_BLOCK)
+    area = patches(torch.cat([there * there, there], 1), corner + centre, -MATCH_RADIUS, window)
+    # Σ w (b - a)² is Σ w b² - 2 Σ w a b + Σ w a². The first two sums are correlations.
+    products = torch.fft.rfft2(area) * torch.fft.rfft2(block.narrow(1, 0, 2), (window, window)).conj_physical()
+    costs = torch.fft.irfft2(products.select(1, 0) + products.select(1, 1))
+    weights, _, constant = block.sum((3, 4), keepdim=True).unbind(1)
+    # Of equal matches, as along a straight edge, the nearest wins: rounding must not decide.
+    distance = (torch.arange(MATCH_SHIFTS, device=here.device) - MATCH_RADIUS + 0.1).square()
+    toll = torch.addcmul(constant, distance.unsqueeze(1) + distance, 1e-6 * weights + 1e-6)
+    return (costs.narrow(2, 0, MATCH_SHIFTS).narrow(3, 0, MATCH_SHIFTS) + toll).reshape(n, 1, -1, MATCH_SHIFTS)

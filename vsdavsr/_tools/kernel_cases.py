@@ -60,6 +60,8 @@ def cases(height: int, width: int, device: torch.device, dtypes: list[torch.dtyp
     yield case("unpack", "unpack", features(12), maps(1), large, 2)
     yield case("project", "project", large, terms, 0, 255, torch.uint8)
     yield case("project resized", "project", large, terms, 0, 255, torch.uint16, down)
+    places = (noise(1, 1, 5, 4) * 20).round()
+    yield case("match", "match", maps(1), maps(1), maps(1).abs(), places)
     given = maps(3), 2 * maps(2)
     yield Case("program", partial(fused(_arithmetic), *given), partial(_arithmetic, *given))
     for name, residual in (("solve", small), ("solve, long lines", noise(1, 2, _SPILLED_WIDTH, 4).permute(0, 3, 1, 2))):
