@@ -87,7 +87,8 @@ def in_words(found: Findings, estimates: Mapping[str, float]) -> dict[str, str]:
     """By subject."""
     length = f", {timedelta(seconds=max(round(found.seconds), 1))} long" if found.seconds else ""
     shape = f"{found.aspect.numerator}:{found.aspect.denominator}, shown as {round(found.width * found.aspect)}"
-    torn = f" The last {found.borders.torn} lines are a tape's noise." * bool(found.borders.torn)
+    lines = "line is" if found.borders.torn == 1 else f"{found.borders.torn} lines are"
+    torn = f" The last {lines} a tape's noise." * bool(found.borders.torn)
     damage = [_grade(estimates["repair"], _COMPRESSION)]
     damage += [f"flicker of about {found.flicker:.0%}"] * (found.flicker > FLICKER)
     damage += ["specks or dropouts"] * (found.dirt > DIRT)
