@@ -3,9 +3,11 @@
 import cv2
 import numpy as np
 import pytest
+import torch
 import vapoursynth as vs
 
 from helpers import blank, core, filmed, output_of, psnr, raw, to_clip, video, view, yuv
+from vsdavsr._model.detail import carry, extract
 
 SIZE = 40, 24
 GIVEN = {"scale": 4, "fps_factor": 1, "model": "fast", "shutter": 0, "sigma": 2, "blur": 0, "device": "cpu"}
@@ -52,6 +54,17 @@ def test_what_a_pan_uncovers_gets_detail():
     edge = added(*scene(3.0 * np.arange(8)))[:, :, -12:]
     assert edge.std((1, 2, 3)).min() > 0.6 * WEAVE.std()
     assert np.mean([share_of(weave(3.0 * i)[:, -12:], frame) for i, frame in enumerate(edge)]) > 0.4
+
+
+def test_flow_that_bends_around_a_thing_fetches_none_of_its_outline():
+    ours = torch.full((1, 4, 96, 160), 0.4).contiguous(memory_format=torch.channels_last)
+    drawn, flow = ours.clone(), torch.zeros(1, 2, 24, 40)
+    drawn[:, :3, :, 79:81] -= 0.2
+    # In the lower half, the flow folds, and crosses the line twice more.
+    flow[:, 0, 12:, 8:14] = torch.tensor([4.0, 8, 12, 12, 8, 4])
+    carried = carry([extract(drawn, ours, 4)], [flow], torch.ones(1), ours, 4)[0, 1]
+    assert carried[:40, 79:81].max() < -0.08
+    assert carried[56:, 28:60].abs().max() < 0.02
 
 
 def test_a_guide_that_flickers_is_steadied():

@@ -12,10 +12,10 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from .. import _ops as ops
-from .._ops import fused, sample, smooth, to_features, to_planes
+from .._ops import fused, sample, shifted, smooth, to_features, to_planes
 from .contrast import luma_of
 from .degradation import Degradation, blur_floor, even_weights
-from .layers import channel_sum
+from .layers import channel_sum, length
 from .resampling import gaussian, rescale, resize
 
 USUAL_MIX = 1.0
@@ -24,6 +24,7 @@ _FINE = 1.2  # output pixels: the Gaussian that parts off the band whose strengt
 _GREY = 0.02  # a colour fainter than this gets no coloured detail
 _MISMATCH = 0.045  # of a picture along the flow, at which a drawing has lost most of its weight
 _OVERSHOOT = 0.4  # source pixels beyond the edge, at which it has too
+_STRAIN = 1.25  # and the change in flow from pixel to pixel, at which it has too
 _LEAST_COVER = 0.1  # of the full weight; where less matches, detail fades out
 _KEPT_ENERGY = 0.55  # of the fine band of one drawing: what a mean of several keeps, and what all frames are brought to
 _MOST_SHARPENING = 1.0
@@ -89,9 +90,14 @@ def extract(drawn: Tensor, ours: Tensor, scale: int) -> Drawing:
 
 @fused
 def _align(maps: Tensor, flow: Tensor, planes: Tensor) -> Tensor:
-    """[1, 3, h, w]: the mismatch along the flow, and the last two maps of the Drawing."""
+    """[1, 4, h, w]: the mismatch along the flow, the flow's strain, and the last two maps of the Drawing.
+
+    Behind a quick thing, flow bends around it and fetches its outline. The colours match there, so only strain tells.
+    """
     rgb, rest = sample(maps, flow).split([3, 2], 1)
-    return torch.cat([channel_sum((rgb - to_planes(planes).narrow(1, 0, 3)).abs()) / 3, rest], 1)
+    across, down = (length(shifted(flow, x, y) - shifted(flow, -x, -y)) for x, y in ((1, 0), (0, 1)))
+    mismatch = length(rgb - to_planes(planes).narrow(1, 0, 3)) / 3
+    return torch.cat([mismatch / _MISMATCH, (across + down) / (2 * _STRAIN), rest], 1)
 
 
 def _overshoot(flow: Tensor) -> Tensor:
@@ -109,9 +115,9 @@ def _weigh(aligned: Tensor, overshoot: Tensor, weight: Tensor) -> Tensor:
     """[1, 3, h, w]: the drawing's weight at each pixel, the energy times that, and the sharpening times its weight
     in time.
     """
-    ratio = smooth(aligned.narrow(1, 0, 1)) / _MISMATCH
-    trusted = weight * (-(ratio * ratio) - channel_sum(overshoot * overshoot) / _OVERSHOOT**2).clamp(-30, 0).exp()
-    return torch.cat([trusted, trusted * aligned.narrow(1, 1, 1), weight * aligned.narrow(1, 2, 1)], 1)
+    faults = torch.cat([smooth(aligned.narrow(1, 0, 2)), overshoot / _OVERSHOOT], 1)
+    trusted = weight * (-channel_sum(faults * faults)).clamp(-30, 0).exp()
+    return torch.cat([trusted, trusted * aligned.narrow(1, 2, 1), weight * aligned.narrow(1, 3, 1)], 1)
 
 
 class _Gains(NamedTuple):
