@@ -29,7 +29,8 @@ _TAPER = 3  # frames over which a vote comes to its full weight
 # Some grain, a slightly soft lens and half an open shutter are how film looks.
 _WORTH_UNDOING = (0.9, 1.7), (6.5, 9.0), (0.5, 0.9), (0.65, 0.95)
 _SLIGHT_FAULTS = (-0.8, -0.3), (3.0, 4.0), (0.2, 0.4), (0.3, 0.6)
-_MASKED_BLUR = 0.1  # pixels more for a damaged shot, whose blocks and ringing pass for sharp edges
+# Sigmas, and the pixels of blur that each hides in a damaged shot, whose blocks and ringing pass for sharp edges.
+_MASKED_BLUR = (4.0, 7.0), (0.0, 0.15)
 _UNNATURAL_SHUTTER = 0.5, 1.0  # the same at the source's own rate, where motion without blur would strobe
 
 
@@ -84,7 +85,8 @@ class Analysis:
         # A prior draws the texture anew, and does best on a clean picture.
         sigma = found.sigma if setup.adds_detail else found.visible_sigma
         repair = found.repair * caution(setup.detail)
-        blur = round(20 * (found.blur + _MASKED_BLUR * repair)) / 20 if found.blur else 0.0
+        masked = float(np.interp(found.sigma, *_MASKED_BLUR)) * repair
+        blur = round(20 * (found.blur + masked)) / 20 if found.blur else 0.0
         return found._replace(sigma=sigma, blur=blur, repair=repair)
 
     def _vote(self, i: int, j: int) -> Tensor:
