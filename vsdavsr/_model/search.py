@@ -130,8 +130,9 @@ def _switch(odds: Tensor, errors: Tensor, flow: Tensor, new: Tensor, finest: boo
     odds = to_planes(odds)
     if finest:
         # Aliased, regular lines match a false motion better than their own. But a blur takes their error away.
+        # It takes that of a thin overlay too, so a challenger that stands still is not doubted.
         blurred, whole = smooth(errors, 2).split(1, 1)
-        odds = odds - _DOUBT * (_ALIASED - blurred / (whole + 1e-6)).clamp(0, 1)
+        odds = odds - _DOUBT * (_ALIASED - blurred / (whole + 1e-6)).clamp(0, 1) * length(new).clamp(0, 1)
     return flow + (new - flow) * (odds * 8 + 0.5).clamp(0, 1)
 
 

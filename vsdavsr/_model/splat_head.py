@@ -15,7 +15,7 @@ from .. import _ops as ops
 from .._ops import fused, sample, shifted, smooth, squash, to_features, to_planes
 from .contrast import as_map, luma_of
 from .head import FEATURES, Softened, hermite_paths, inverse, scale_of
-from .layers import Conv, MapNet, blocks, crop_like, each, length, sigmoid, softmax
+from .layers import Conv, MapNet, blocks, channel_sum, crop_like, each, length, sigmoid, softmax
 from .splat import nearness, splat
 from .state import Anchor
 
@@ -173,7 +173,7 @@ def _overlay(first: Tensor, second: Tensor, flows: Tensor, first_change: Tensor,
     It must stand for four frames, since in two it often does so by chance.
     """
     details = [luma_of(planes - smooth(planes, 2)) for planes in (first, second)]
-    strength = details[0].minimum(details[1]).maximum(-details[0].maximum(details[1]))
+    strength = (details[0] + details[1]).abs() / 2
     motion = _motion(flows)
     moved = luma_of(sample(second, motion) - first).abs() + luma_of(sample(first, -motion) - second).abs()
     excess = strength.minimum(moved) - first_change.maximum(second_change)
@@ -237,10 +237,11 @@ def _mend_inputs(
 
 
 @fused
-def _offset(learned: Tensor, flows: Tensor, draft: Tensor, gain: Tensor, t: Tensor) -> Tensor:
+def _offset(learned: Tensor, flows: Tensor, weights: Tensor, draft: Tensor, gain: Tensor, t: Tensor) -> Tensor:
     rgb = draft.narrow(1, 0, 3).detach()
     textured = squash(200 * length(rgb - smooth(rgb, 2)))  # a flat colour passes through
     reach = squash(4 * length(_motion(flows.detach()))) * (4 * _REACH * t * (1 - t)) * textured / gain
+    reach = reach * channel_sum(weights.detach().narrow(1, 0, 2))  # what stands still needs no mending
     return torch.cat([to_planes(learned).narrow(1, 0, 3).clamp(-_LIMIT, _LIMIT) * reach, 0 * gain], 1)
 
 
@@ -310,7 +311,7 @@ class SplatHead(nn.Module):
         inputs = _mend_inputs(
             draft.detach(), mix.flows.detach(), mix.weights.detach(), *textures, gain, float(scale > 1), dtype
         )
-        offset = _offset(self.mender(inputs), mix.flows, draft, gain, t)
+        offset = _offset(self.mender(inputs), *mix, draft, gain, t)
         if scale == 1:
             return Interpolation(_picture(draft + offset), guesses, scores)
         weights, offset = _soften_tears(_strain(mix.flows.detach(), mix.weights.detach()), mix.weights, offset, draft)
