@@ -39,17 +39,22 @@ def new_frames(scene, model):
     return video(result), small([scene(1.5), scene(2.5)])
 
 
-def test_a_quick_ball_stays_whole_and_leaves_no_ghost():
-    def ball(t, radius=18):
+@pytest.mark.parametrize(("size", "pan"), [(18, 1), (13, 0)], ids=["over a pan", "tiny, over a still"])
+def test_a_quick_ball_stays_whole_and_leaves_no_ghost(size, pan):
+    def ball(t, radius=size):
         return matte(
-            lambda m: cv2.circle(m, (round(60 + 64 * t), round(190 - 28 * t)), radius, (255,), -1, cv2.LINE_AA)
+            lambda m: cv2.circle(
+                m, (round(60 + (62 + 2 * pan) * t), round(190 - (26 + 2 * pan) * t)), radius, (255,), -1, cv2.LINE_AA
+            )
         )
 
-    ours, _ = new_frames(lambda t: over(0.6 * backdrop(t), ball(t), (1, 0.9, 0.2)), "default")
+    ours, _ = new_frames(lambda t: over(0.6 * backdrop(pan * t), ball(t), (1, 0.9, 0.2)), "default")
     for t, frame in zip((1.5, 2.5), ours, strict=True):
-        empty = small([0.6 * backdrop(t)])[0]
+        empty = small([0.6 * backdrop(pan * t)])[0]
         share = (frame - empty)[..., 0] / (1 - empty[..., 0])
-        here, *before_and_after = (share[ball(t + step, 12)[2::4, 2::4, 0] > 0.5].mean() for step in (0, -0.5, 0.5))
+        here, *before_and_after = (
+            share[ball(t + step, size * 2 // 3)[2::4, 2::4, 0] > 0.5].mean() for step in (0, -0.5, 0.5)
+        )
         assert here > 0.75
         assert max(before_and_after) < 0.2
 

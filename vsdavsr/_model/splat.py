@@ -13,11 +13,14 @@ from .layers import length
 _DEPTHS = 64  # that are told apart
 _SURROUNDINGS = 32  # pixels: the side of the area whose mean motion is taken for the background's
 _NOISE = 0.04  # a mismatch of RGB below this, beside a share of the contrast, counts as none
+_GAINED = 2.0  # and so does this multiple of the mismatch that a flow saves, beside the background's
 
 
 @fused
-def _mismatch(here: Tensor, there: Tensor, gain: Tensor, flow: Tensor) -> Tensor:
-    return length(sample(there.narrow(1, 0, 3), flow) - here.narrow(1, 0, 3)) / (_NOISE + 2 / gain)
+def _mismatch(here: Tensor, there: Tensor, gain: Tensor, flow: Tensor, background: Tensor) -> Tensor:
+    """A small thing matches roughly at best, and a still background exactly. It must win all the same."""
+    own, other = (length(sample(there.narrow(1, 0, 3), x) - here.narrow(1, 0, 3)) for x in (flow, background))
+    return own / (_NOISE + 2 / gain + _GAINED * (other - own).clamp(0, 3))
 
 
 @fused
@@ -31,7 +34,7 @@ def nearness(here: Tensor, there: Tensor, gain: Tensor, flow: Tensor) -> Tensor:
     """Map [n, 1, h, w], 0 to 1. What gets hidden has no match, and what moves unlike its surroundings is in front."""
     means = F.avg_pool2d(flow, _SURROUNDINGS, ceil_mode=True)
     background = F.interpolate(means, flow.shape[2:], mode="bilinear")
-    return _nearness(_mismatch(here, there, gain, flow), flow, background)
+    return _nearness(_mismatch(here, there, gain, flow, background), flow, background)
 
 
 class _Grid(NamedTuple):
